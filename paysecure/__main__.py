@@ -1,0 +1,3 @@
+from paysecure.cli import main
+
+main()

@@ -1,0 +1,54 @@
+"""The `paysecure` script, which is also `manage.py`."""
+
+import os
+import sys
+
+from django.core.exceptions import ImproperlyConfigured
+from django.core.management import execute_from_command_line
+
+COMMANDS = """\
+Usage: paysecure COMMAND [options]
+
+  demo         Create a sample bank if the home is empty, and serve it on loopback
+  demo_token   Print an API access token for a user of the sample bank
+  init         Create a real bank and its keys
+  serve        Run the web server
+  worker       Run the job runner
+  verify       Check the books
+  migrate      Bring the database up to date after an upgrade
+
+`paysecure help COMMAND` describes one."""
+
+# Installed libraries bring these. Each would change rights or history with no decision and no record.
+WITHDRAWN = (
+    "auditlog",
+    "axes_reset",
+    "changepassword",
+    "createapplication",
+    "createsuperuser",
+    "flush",
+    "loaddata",
+    "remove_stale_contenttypes",
+)
+
+
+def main() -> None:
+    command = sys.argv[1] if len(sys.argv) > 1 else "--help"
+    if command in ("--help", "-h") or sys.argv[1:] == ["help"]:
+        sys.stdout.write(COMMANDS + "\n")
+        return
+    if command.startswith(WITHDRAWN):
+        sys.exit(f"`{command}` is not available: it would go around the access decision and the audit trail.")
+    if command == "demo":
+        # The sample bank stays on this machine, whatever the shell has set for a real one.
+        for name in ("PAYSECURE_URL", "EMAIL_URL"):
+            os.environ.pop(name, None)
+    os.umask(0o077)
+    os.environ["DJANGO_SETTINGS_MODULE"] = "paysecure.settings"
+    try:
+        # Django hides a settings error behind "Unknown command", so the settings are read here first.
+        import paysecure.settings  # noqa: F401
+
+        execute_from_command_line(["paysecure", *sys.argv[1:]])
+    except ImproperlyConfigured as error:
+        sys.exit(str(error))

@@ -1,0 +1,175 @@
+"""The one decision. A pure function of an actor, a permission, a resource and a time."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from paysecure.core import policy
+from paysecure.core.actor import SECOND_FACTORS, Actor, Capacity, Holding, OpenCase, Reach
+from paysecure.core.permissions import LEVEL_ALLOWS, Permission, Trait
+from paysecure.core.resource import Resource
+
+
+class Outcome(StrEnum):
+    ALLOW = "allow"
+    DENY = "deny"
+    STEP_UP = "step_up"
+    NEEDS_APPROVAL = "needs_approval"
+
+
+class Reason(StrEnum):
+    ROLE = "role"
+    OWNER = "owner"
+    GRANT = "grant"
+    SERVER = "server"
+
+    NOT_SIGNED_IN = "not_signed_in"
+    USER_INACTIVE = "user_inactive"
+    SESSION_EXPIRED = "session_expired"
+    NETWORK_CHANGED = "network_changed"
+    POLICY = "policy"
+    POLICY_ERROR = "policy_error"
+    NO_PERMISSION = "no_permission"
+    NOT_YOURS = "not_yours"
+    SHARE_TOO_LOW = "share_too_low"
+    OWN_AFFAIRS = "own_affairs"
+    OUT_OF_REACH = "out_of_reach"
+    STAFF_FACTOR_REQUIRED = "staff_factor_required"
+    CASE_REQUIRED = "case_required"
+    FRESH_FACTOR_REQUIRED = "fresh_factor_required"
+    SECOND_PERSON_REQUIRED = "second_person_required"
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    outcome: Outcome
+    reason: Reason
+    # What decided it: a role path, a grant or a policy.
+    basis: str = ""
+    # The assigned role, when a staff power was used.
+    staff_role: str = ""
+    case: OpenCase | None = None
+
+    def __bool__(self) -> bool:
+        return self.outcome == Outcome.ALLOW
+
+
+def decide(actor: Actor, permission: Permission, resource: Resource | None, at: datetime) -> Decision:
+    """With no resource, the question is whether the actor holds the permission for anything at all."""
+    if permission in actor.server_permissions:
+        return Decision(Outcome.ALLOW, Reason.SERVER, actor.origin.channel)
+    if (refusal := _check_session(actor, at)) is not None:
+        return refusal
+
+    holdings = actor.permissions.get(permission, ())
+    personal = [held for held in holdings if held.reach == Reach.OWN]
+    staff = [] if Trait.PERSONAL in permission.traits else [h for h in holdings if h.reach != Reach.OWN]
+    if actor.capacity == Capacity.EITHER:
+        as_staff = bool(staff) and not (personal and (resource is None or resource.is_held_by(actor, at)))
+    else:
+        as_staff = actor.capacity == Capacity.STAFF
+
+    if (refusal := _check_policies(actor, permission, resource, at, as_staff)) is not None:
+        return refusal
+    if as_staff:
+        return _decide_for_staff(actor, permission, resource, at, staff)
+    return _decide_for_customer(actor, permission, resource, at, personal)
+
+
+def _check_session(actor: Actor, at: datetime) -> Decision | None:
+    if actor.user_id is None:
+        return Decision(Outcome.DENY, Reason.NO_PERMISSION if actor.server_permissions else Reason.NOT_SIGNED_IN)
+    if not actor.is_active:
+        return Decision(Outcome.DENY, Reason.USER_INACTIVE)
+    if actor.proof.valid_until is None or at >= actor.proof.valid_until:
+        return Decision(Outcome.DENY, Reason.SESSION_EXPIRED)
+    if actor.proof.network_changed:
+        return Decision(Outcome.STEP_UP, Reason.NETWORK_CHANGED)
+    return None
+
+
+def _check_policies(
+    actor: Actor, permission: Permission, resource: Resource | None, at: datetime, as_staff: bool
+) -> Decision | None:
+    for key, terms in actor.policies.items():
+        if not (as_staff or policy.covers_customers(terms)):
+            continue
+        try:
+            if policy.denies(terms, actor, permission, resource, at):
+                return Decision(Outcome.DENY, Reason.POLICY, key)
+        except Exception:
+            return Decision(Outcome.DENY, Reason.POLICY_ERROR, key)
+    return None
+
+
+def _decide_for_customer(
+    actor: Actor, permission: Permission, resource: Resource | None, at: datetime, holdings: list[Holding]
+) -> Decision:
+    if not holdings:
+        return Decision(Outcome.DENY, Reason.NO_PERMISSION)
+    basis = _path(holdings[0])
+    if resource is None:
+        reason = Reason.ROLE
+    elif resource.owner_id == actor.user_id:
+        reason = Reason.OWNER
+    elif grant := resource.live_grant(at):
+        reason, basis = Reason.GRANT, f"{grant.level} share {grant.id}"
+        if permission not in LEVEL_ALLOWS[grant.level]:
+            return Decision(Outcome.DENY, Reason.SHARE_TOO_LOW, basis)
+    else:
+        return Decision(Outcome.DENY, Reason.NOT_YOURS)
+    if _is_stale(actor, permission, at):
+        return Decision(Outcome.STEP_UP, Reason.FRESH_FACTOR_REQUIRED, basis)
+    return Decision(Outcome.ALLOW, reason, basis)
+
+
+def _decide_for_staff(
+    actor: Actor, permission: Permission, resource: Resource | None, at: datetime, holdings: list[Holding]
+) -> Decision:
+    if not holdings:
+        return Decision(Outcome.DENY, Reason.NO_PERMISSION)
+    if resource is not None and resource.is_held_by(actor, at):
+        return Decision(Outcome.DENY, Reason.OWN_AFFAIRS)
+    holding = next((held for held in holdings if resource is None or _reaches(actor, held, resource)), None)
+    if holding is None:
+        return Decision(Outcome.DENY, Reason.OUT_OF_REACH, _path(holdings[0]))
+
+    customer_id = resource.owner_id if resource else None
+    case = actor.cases.get(customer_id) if customer_id else None
+    if case is not None and at >= case.expires_at:
+        case = None
+
+    if not actor.proof.methods & SECOND_FACTORS:
+        outcome, reason = Outcome.STEP_UP, Reason.STAFF_FACTOR_REQUIRED
+    elif Trait.CASE in permission.traits and customer_id and case is None:
+        outcome, reason = Outcome.DENY, Reason.CASE_REQUIRED
+    elif _is_stale(actor, permission, at):
+        outcome, reason = Outcome.STEP_UP, Reason.FRESH_FACTOR_REQUIRED
+    elif Trait.SECOND in permission.traits:
+        outcome, reason = Outcome.NEEDS_APPROVAL, Reason.SECOND_PERSON_REQUIRED
+    else:
+        outcome, reason = Outcome.ALLOW, Reason.ROLE
+    return Decision(outcome, reason, _path(holding), holding.path[0], case)
+
+
+def branch_limit(actor: Actor, holding: Holding) -> str | None:
+    """The one branch that a staff holding is confined to, if any."""
+    return holding.branch or (actor.branch if holding.reach == Reach.BRANCH else None)
+
+
+def _reaches(actor: Actor, holding: Holding, resource: Resource) -> bool:
+    branch = branch_limit(actor, holding)
+    if branch is not None and branch not in resource.branches:
+        return False
+    return holding.reach != Reach.MANAGED or actor.user_id in resource.manager_ids
+
+
+def _is_stale(actor: Actor, permission: Permission, at: datetime) -> bool:
+    if Trait.FRESH not in permission.traits:
+        return False
+    proved_at = actor.proof.proved_at
+    return proved_at is None or at - proved_at >= actor.bank.limits.fresh_factor
+
+
+def _path(holding: Holding) -> str:
+    return " > ".join(holding.path)

@@ -1,0 +1,43 @@
+"""What is acted on, reduced to the facts that the decision needs."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from uuid import UUID
+
+from paysecure.core.actor import Actor
+from paysecure.core.permissions import Level
+
+STANDARD, CONFIDENTIAL = "standard", "confidential"
+
+
+@dataclass(frozen=True, slots=True)
+class Grant:
+    """The actor's share in the resource."""
+
+    id: UUID
+    level: Level
+    expires_at: datetime | None
+
+
+@dataclass(frozen=True, slots=True)
+class Resource:
+    type: str
+    id: str = ""
+    owner_id: UUID | None = None
+    branches: frozenset[str] = frozenset()
+    manager_ids: frozenset[UUID] = frozenset()
+    classification: str = STANDARD
+    grant: Grant | None = None
+
+    def live_grant(self, at: datetime) -> Grant | None:
+        grant = self.grant
+        return grant if grant and (grant.expires_at is None or at < grant.expires_at) else None
+
+    def is_held_by(self, actor: Actor, at: datetime) -> bool:
+        """Whether the actor owns or shares this."""
+        owns = self.owner_id is not None and self.owner_id == actor.user_id
+        return owns or self.live_grant(at) is not None
+
+
+def own_user(actor: Actor) -> Resource:
+    return Resource("user", str(actor.user_id or ""), owner_id=actor.user_id)

@@ -1,0 +1,36 @@
+"""What counts as text, and how it is folded and masked."""
+
+import re
+import unicodedata
+
+MAX_BODY_BYTES = 1_000_000
+MASK = "•" * 4
+
+# Controls, lone surrogates, line separators, and the marks that reorder the text around them.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_DATE_OR_LONG_NUMBER = re.compile(r"(?P<date>\b\d{4}-\d\d-\d\d\b(?!-))|\d(?:[ -]?\d){8,}")
+
+
+def is_plain(text: str) -> bool:
+    return _UNSAFE.search(text) is None
+
+
+def scrub(text: str, limit: int) -> str:
+    """For text that must be kept whatever it holds, such as a header."""
+    return _UNSAFE.sub("\N{REPLACEMENT CHARACTER}", text[:limit])
+
+
+def fold(name: str) -> str:
+    """One spelling for all the ways to type a username or an e-mail address."""
+    return unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", name).casefold()).strip()
+
+
+def mask(number: str) -> str:
+    """Keep the last four characters, or none when that would be most of it."""
+    characters = re.sub(r"\W", "", number)
+    return MASK + (characters[-4:] if len(characters) >= 8 else "")
+
+
+def mask_numbers(text: str) -> str:
+    """Mask whatever could be an account, card or national ID number in free text."""
+    return _DATE_OR_LONG_NUMBER.sub(lambda match: match["date"] or mask(match[0]), text)

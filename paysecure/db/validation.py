@@ -1,0 +1,21 @@
+"""Checks on text before it is stored. Services call them, so that every way in gets the same limits."""
+
+from django.utils.translation import gettext as _
+
+from paysecure.core.errors import InvalidInput
+from paysecure.core.text import is_plain
+
+
+def clean_text(value: str, *, field: str, most: int, least: int = 0) -> str:
+    value = value.strip()
+    if len(value) > most:
+        message = _("Use %(most)d characters or fewer.") % {"most": most}
+    elif least and not value:
+        message = _("Fill this in.")
+    elif len(value) < least:
+        message = _("Use at least %(least)d characters.") % {"least": least}
+    elif not is_plain(value):
+        message = _("Use ordinary text on one line, without control characters.")
+    else:
+        return value
+    raise InvalidInput("invalid_input", message, field=field)

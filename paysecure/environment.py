@@ -1,0 +1,87 @@
+"""Reads the environment variables into settings, or says which one is wrong."""
+
+import ipaddress
+import os
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+import environ
+from django.core.exceptions import ImproperlyConfigured
+
+LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "[::1]")
+THREADS_PER_PROCESS = 4
+
+
+def home() -> Path:
+    return Path(os.environ.get("PAYSECURE_HOME") or ".paysecure").expanduser().absolute()
+
+
+def public_url() -> tuple[str, str]:
+    """The bank's origin, spelled as a browser spells it, and its host."""
+    value = os.environ.get("PAYSECURE_URL") or "http://localhost:8000"
+    unusable = ImproperlyConfigured("PAYSECURE_URL must look like https://bank.example, with no path.")
+    try:
+        url = urlsplit(value)
+        port = url.port
+    except ValueError:
+        raise unusable from None
+    if url.scheme not in ("http", "https") or not url.hostname or url.path.strip("/") or url.query:
+        raise unusable
+    host = f"[{url.hostname}]" if ":" in url.hostname else url.hostname
+    if url.scheme == "http" and host not in LOOPBACK_HOSTS:
+        raise ImproperlyConfigured("PAYSECURE_URL must start with https:// unless it names localhost.")
+    default_port = 443 if url.scheme == "https" else 80
+    return f"{url.scheme}://{host}" + ("" if port in (None, default_port) else f":{port}"), host
+
+
+def trusted_proxies() -> list[ipaddress.IPv4Network | ipaddress.IPv6Network]:
+    entries = os.environ.get("PAYSECURE_TRUSTED_PROXIES", "").replace(",", " ").split()
+    try:
+        return [ipaddress.ip_network(entry) for entry in entries]
+    except ValueError as error:
+        raise ImproperlyConfigured(
+            f"PAYSECURE_TRUSTED_PROXIES takes addresses or networks, separated by commas: {error}."
+        ) from None
+
+
+def database(home: Path) -> dict[str, Any]:
+    url = os.environ.get("DATABASE_URL")
+    if not url:
+        return {
+            "ENGINE": "django.db.backends.sqlite3",
+            "NAME": home / "paysecure.sqlite3",
+            "CONN_MAX_AGE": None,
+            "OPTIONS": {
+                # SQLite has no row locks: taking the write lock at BEGIN stands in for them.
+                "transaction_mode": "IMMEDIATE",
+                "timeout": 30,
+                "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA recursive_triggers=ON",
+            },
+        }
+    unusable = ImproperlyConfigured(
+        "DATABASE_URL must look like postgres://user:password@host/name. Leave it unset for SQLite."
+    )
+    try:
+        config: dict[str, Any] = environ.Env.db_url_config(url)
+    except ValueError:
+        raise unusable from None
+    if config.get("ENGINE") != "django.db.backends.postgresql" or not config.get("NAME"):
+        raise unusable
+    config["CONN_HEALTH_CHECKS"] = True
+    config.setdefault("OPTIONS", {})["pool"] = {"min_size": 1, "max_size": THREADS_PER_PROCESS, "timeout": 10}
+    return config
+
+
+def mail() -> dict[str, Any]:
+    url = os.environ.get("EMAIL_URL")
+    if not url:
+        return {"EMAIL_BACKEND": "paysecure.outbox.OutboxBackend"}
+    unusable = ImproperlyConfigured("EMAIL_URL must look like smtp+tls://user:password@host:587.")
+    try:
+        config: dict[str, Any] = environ.Env.email_url_config(url)
+    except (ValueError, ImproperlyConfigured):
+        raise unusable from None
+    if config.get("EMAIL_BACKEND") != "django.core.mail.backends.smtp.EmailBackend":
+        raise unusable
+    return config | {"EMAIL_PORT": config["EMAIL_PORT"] or 25}

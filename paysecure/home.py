@@ -1,0 +1,59 @@
+"""The files in a bank's home that must stay private: above all, its keys."""
+
+import fcntl
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from django.core.exceptions import ImproperlyConfigured
+
+from paysecure.core.keyring import Keyring
+
+KEYS_FILE = "keys.json"
+
+
+def write_private(path: Path, content: bytes) -> None:
+    """Write a file whole or not at all, with mode 0600, and durably."""
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    Path(file.name).replace(path)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+@contextmanager
+def file_lock(home: Path, name: str) -> Iterator[None]:
+    """Keep out every other thread and process on this machine that asks for the same name."""
+    (home / "locks").mkdir(mode=0o700, exist_ok=True)
+    descriptor = os.open(home / "locks" / name, os.O_CREAT | os.O_RDWR, 0o600)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        yield
+    finally:
+        os.close(descriptor)
+
+
+def read_keys(home: Path) -> Keyring | None:
+    path = home / KEYS_FILE
+    try:
+        if path.stat().st_mode & 0o077:
+            raise ImproperlyConfigured(f"{path} is open to other users. Run: chmod 600 {path}")
+        return Keyring.from_json(path.read_bytes())
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise ImproperlyConfigured(f"{path} cannot be read: {error.strerror}.") from None
+    except ValueError as error:
+        raise ImproperlyConfigured(f"{path} is damaged ({error}). Restore it from a backup.") from None
+
+
+def write_keys(home: Path, keys: Keyring) -> None:
+    write_private(home / KEYS_FILE, keys.to_json().encode())

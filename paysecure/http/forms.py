@@ -1,0 +1,49 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest
+from django.utils.http import url_has_allowed_host_and_scheme
+from django.utils.translation import gettext_lazy as _
+
+from paysecure.core.errors import AccessDenied, NotFound, Refusal
+from paysecure.core.text import is_plain
+
+MAX_NEXT_LENGTH = 1000
+
+
+class Form(forms.Form):
+    """Checks shape. The service that it feeds checks the rest, and its refusals come back as errors here."""
+
+    def __init__(self, data: Any, initial: dict[str, Any] | None = None) -> None:
+        super().__init__(data, initial=initial, label_suffix="")
+        self.adapt_fields()
+
+    def adapt_fields(self) -> None:
+        for field in self.fields.values():
+            # A browser would cut a pasted value short without a word. The error says what the limit is.
+            field.widget.attrs.pop("maxlength", None)
+            field.error_messages["max_length"] = _("Use %(limit_value)d characters or fewer.")
+            field.error_messages["invalid_choice"] = _("Choose one of the options shown.")
+
+    @contextmanager
+    def showing_refusals(self) -> Iterator[None]:
+        try:
+            yield
+        except (AccessDenied, NotFound):
+            raise
+        except Refusal as refusal:
+            self.add_error(refusal.field if refusal.field in self.fields else None, refusal.message)
+
+
+def posted(request: HttpRequest) -> Any:
+    """Data to bind a form to: an empty POST is still a POST."""
+    return request.POST if request.method == "POST" else None
+
+
+def local_path(candidate: str | None) -> str:
+    """The candidate if it is a path on this site, else nothing."""
+    path = candidate or ""
+    usable = path.startswith("/") and len(path) <= MAX_NEXT_LENGTH and is_plain(path)
+    return path if usable and url_has_allowed_host_and_scheme(path, None) else ""

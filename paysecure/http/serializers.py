@@ -1,0 +1,54 @@
+"""The API's shared shapes: strict input, and lists by cursor."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.utils.translation import gettext_lazy as _
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.utils.urls import replace_query_param
+
+from paysecure.core.text import scrub
+from paysecure.db.paging import MAX_CURSOR_LENGTH, MAX_PAGE_SIZE, PAGE_SIZE, Page, Row
+
+_MOST_UNKNOWN_NAMED = 10
+
+
+class Text(serializers.CharField):
+    """Takes only a JSON string. The stock field would turn a number into one."""
+
+    default_error_messages = {"invalid": _("Send this as a JSON string.")}
+
+    def to_internal_value(self, data: Any) -> str:
+        if not isinstance(data, str):
+            self.fail("invalid")
+        return super().to_internal_value(data)
+
+
+class Input(serializers.Serializer[None]):
+    @classmethod
+    def read(cls, data: Any, **context: Any) -> dict[str, Any]:
+        serializer = cls(data=data, context=context)
+        serializer.is_valid(raise_exception=True)
+        return dict(serializer.validated_data)
+
+
+class Body(Input):
+    """A field that is not understood is refused: a misspelt "reference" must not be dropped in silence."""
+
+    def validate(self, attrs: Any) -> Any:
+        if unknown := sorted(self.initial_data.keys() - self.fields.keys())[:_MOST_UNKNOWN_NAMED]:
+            raise serializers.ValidationError({scrub(name, 40): _("There is no such field.") for name in unknown})
+        return attrs
+
+
+class PageQuery(Input):
+    cursor = Text(default="", max_length=MAX_CURSOR_LENGTH)
+    limit = serializers.IntegerField(source="size", default=PAGE_SIZE, min_value=1, max_value=MAX_PAGE_SIZE)
+
+
+def listing(request: Request, page: Page[Row], show: Callable[[Row], dict[str, Any]]) -> Response:
+    cursor = page.next_cursor
+    following = replace_query_param(request.build_absolute_uri(), "cursor", cursor) if cursor else None
+    return Response({"results": [show(row) for row in page.rows], "next": following})

@@ -1,0 +1,62 @@
+"""Runs the site under gunicorn, in this process."""
+
+import socket
+from collections.abc import Callable
+from typing import Any
+
+from django.core.management import CommandError
+from django.core.wsgi import get_wsgi_application
+from django.db import connection
+from gunicorn.app.base import BaseApplication
+
+from paysecure.environment import THREADS_PER_PROCESS
+
+
+class _Server(BaseApplication):  # type: ignore[misc]
+    def __init__(self, options: dict[str, Any]) -> None:
+        self._options = options
+        super().__init__()
+
+    def load_config(self) -> None:
+        for name, value in self._options.items():
+            self.cfg.set(name, value)
+
+    def load(self) -> Any:
+        return get_wsgi_application()
+
+
+def listen(host: str, port: int) -> socket.socket:
+    """Take the port first, so that a busy one is reported at once and in plain words."""
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise CommandError(
+            f"Cannot listen on {host} port {port}: {error.strerror}. Choose another with --port."
+        ) from None
+
+
+def serve(
+    listener: socket.socket, *, workers: int, when_ready: Callable[[], None], on_exit: Callable[[], None] = lambda: None
+) -> None:
+    # A connection or pool must not be shared with forked workers.
+    connection.close()
+    if connection.vendor == "postgresql":
+        connection.close_pool()  # type: ignore[attr-defined]
+    _Server(
+        {
+            "bind": f"fd://{listener.detach()}",
+            "workers": workers,
+            # Threads, because a browser's idle spare connection would block a synchronous worker.
+            "worker_class": "gthread",
+            "threads": THREADS_PER_PROCESS,
+            "preload_app": True,
+            "graceful_timeout": 10,
+            "loglevel": "warning",
+            "control_socket_disable": True,
+            # Forwarding headers are judged in one place, paysecure.http.address.
+            "forwarded_allow_ips": "",
+            "secure_scheme_headers": {},
+            "when_ready": lambda arbiter: when_ready(),
+            "on_exit": lambda arbiter: on_exit(),
+        }
+    ).run()

@@ -1,0 +1,203 @@
+"""Django's settings. Operators choose through the environment: see docs/operating.md."""
+
+import secrets
+from pathlib import Path
+
+from paysecure import environment
+from paysecure.core.bank import Limits
+from paysecure.core.text import MAX_BODY_BYTES
+from paysecure.home import read_keys
+
+PAYSECURE_HOME = environment.home()
+PAYSECURE_KEYS = read_keys(PAYSECURE_HOME)
+PAYSECURE_URL, _host = environment.public_url()
+PAYSECURE_TRUSTED_PROXIES = environment.trusted_proxies()
+# Only the `demo` command turns this on, in its own process. No variable can.
+PAYSECURE_SERVES_DEMO = False
+
+_https = PAYSECURE_URL.startswith("https:")
+_package = Path(__file__).parent
+# A wheel carries templates and static files inside the package; a checkout has them beside it.
+_assets = _package if (_package / "templates").is_dir() else _package.parent
+
+DEBUG = False
+# Without keys nothing is served, but `check` and `migrate` still need a value. It dies with the process.
+SECRET_KEY = PAYSECURE_KEYS.signing_key if PAYSECURE_KEYS else secrets.token_urlsafe(48)
+ALLOWED_HOSTS = [_host, *environment.LOOPBACK_HOSTS]
+ROOT_URLCONF = "paysecure.urls"
+WSGI_APPLICATION = "paysecure.wsgi.application"
+
+INSTALLED_APPS = [
+    "banking",
+    "accounts",
+    "audit",
+    # No autodiscovery: a library's own admin screens would be ways around the decision.
+    "django.contrib.admin.apps.SimpleAdminConfig",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.messages",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "auditlog",
+    "axes",
+    "django_otp",
+    "guardian",
+    "oauth2_provider",
+]
+
+MIDDLEWARE = [
+    "paysecure.http.middleware.OriginMiddleware",
+    "csp.middleware.CSPMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "django.middleware.security.SecurityMiddleware",
+    "whitenoise.middleware.WhiteNoiseMiddleware",
+    "paysecure.http.middleware.PrivacyHeadersMiddleware",
+    "paysecure.http.middleware.BodyLimitMiddleware",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "accounts.gate.middleware.GateMiddleware",
+]
+
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [_assets / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+                "accounts.web.navigation.page_context",
+            ],
+            "builtins": ["django.templatetags.i18n", "paysecure.http.filters"],
+        },
+    }
+]
+
+# ATOMIC_REQUESTS stays off: it would roll back the record of a refusal along with the request.
+DATABASES = {"default": environment.database(PAYSECURE_HOME)}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+LANGUAGE_CODE = "en"
+TIME_ZONE = "UTC"
+
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [_assets / "static"]
+WHITENOISE_USE_FINDERS = True
+
+globals().update(environment.mail())
+EMAIL_TIMEOUT = 20
+DEFAULT_FROM_EMAIL = f"no-reply@{_host}"
+
+# People and signing in
+
+AUTH_USER_MODEL = "accounts.User"
+AUTHENTICATION_BACKENDS = ["accounts.gate.backend.DecisionBackend"]
+PASSWORD_HASHERS = ["accounts.hashers.Argon2idHasher"]
+LOGIN_URL = "login"
+
+SESSION_ENGINE = "accounts.gate.session_store"
+SESSION_COOKIE_AGE = int(Limits().session_lifetime.total_seconds())
+SESSION_EXPIRE_AT_BROWSER_CLOSE = True
+MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
+
+AXES_HANDLER = "accounts.services.lockout.LockoutHandler"
+AXES_LOCKOUT_PARAMETERS = "accounts.services.lockout.counted_by"
+AXES_FAILURE_LIMIT = "accounts.services.lockout.failure_limit"
+AXES_COOLOFF_TIME = "accounts.services.lockout.duration"
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
+AXES_VERBOSE = False
+
+ANONYMOUS_USER_NAME = None
+GUARDIAN_MONKEY_PATCH_USER = False
+GUARDIAN_MONKEY_PATCH_GROUP = False
+
+AUDITLOG_LOGENTRY_MODEL = "audit.Change"
+AUDITLOG_STORE_JSON_CHANGES = True
+
+SILENCED_SYSTEM_CHECKS = [
+    # The sign-in service drives axes' handler itself, under a lock. Its middleware and backend take none.
+    "axes.W002",
+    "axes.W003",
+    # Guardian's backend would say yes to an expired share. The decision reads guardian's table instead.
+    "guardian.W001",
+]
+
+# The API
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": ["accounts.gate.bearer.BearerAuthentication"],
+    "DEFAULT_PERMISSION_CLASSES": ["accounts.gate.bearer.DeclaredPermission"],
+    "DEFAULT_PARSER_CLASSES": ["paysecure.http.parsers.BoundedJSONParser"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_METADATA_CLASS": None,
+    "EXCEPTION_HANDLER": "paysecure.http.problems.handle_api_exception",
+    "URL_FORMAT_OVERRIDE": None,
+}
+
+OAUTH2_PROVIDER = {
+    "SCOPES": {
+        "openid": "Know who you are",
+        "profile": "See your name and e-mail address",
+        "accounts": "See your accounts and their history",
+        "payments": "Make payments",
+        "loans": "See your loans",
+    },
+    "ALLOWED_REDIRECT_URI_SCHEMES": ["https"],
+    "REFRESH_TOKEN_REUSE_PROTECTION": True,
+    "COMPLIANT_BCP_RFC9700_ACCESS_TOKEN_TRANSPORT": True,
+    "COMPLIANT_BCP_RFC9700_AUTHZ_RESPONSE_ISS": True,
+    "COMPLIANT_BCP_RFC9700_IMPLICIT_GRANT": True,
+    "COMPLIANT_BCP_RFC9700_PASSWORD_GRANT": True,
+    "COMPLIANT_BCP_RFC9700_PKCE_METHOD": True,
+    "COMPLIANT_BCP_RFC9700_TOKEN_STORAGE": True,
+}
+
+# Browsers
+
+DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_BODY_BYTES
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 100
+DATA_UPLOAD_MAX_NUMBER_FILES = 0
+
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _https
+SESSION_COOKIE_NAME = "__Host-sessionid" if _https else "sessionid"
+CSRF_COOKIE_NAME = "__Host-csrftoken" if _https else "csrftoken"
+CSRF_COOKIE_AGE = None
+CSRF_COOKIE_HTTPONLY = True
+CSRF_TRUSTED_ORIGINS = [PAYSECURE_URL] if _https else []
+CSRF_FAILURE_VIEW = "accounts.gate.middleware.csrf_failure"
+
+SECURE_SSL_REDIRECT = SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _https
+SECURE_SSL_HOST = PAYSECURE_URL.partition("://")[2]
+SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
+SECURE_HSTS_SECONDS = 2 * 365 * 24 * 3600 if _https else 0
+
+CONTENT_SECURITY_POLICY = {
+    "DIRECTIVES": {
+        "default-src": ["'none'"],
+        "script-src": ["'self'"],
+        "style-src": ["'self'"],
+        "img-src": ["'self'"],
+        "form-action": ["'self'"],
+        "frame-ancestors": ["'none'"],
+        "base-uri": ["'none'"],
+    }
+}
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        "django": {"handlers": [], "level": "WARNING"},
+        # Refusals and failed sign-ins are in the audit trail; the log is for faults.
+        "django.request": {"level": "ERROR"},
+        "django.security": {"level": "CRITICAL"},
+        "axes": {"level": "ERROR"},
+    },
+}
