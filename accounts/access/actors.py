@@ -1,0 +1,71 @@
+"""Makes actors: for a person, for nobody, and for the server's own commands and jobs."""
+
+from collections import defaultdict
+from dataclasses import replace
+from datetime import date
+
+from accounts.access.rights import load_rights
+from accounts.models import Branch, Case, Holiday, User
+from paysecure.core import clock
+from paysecure.core.actor import Actor, Capacity, Channel, Method, Origin, Proof
+from paysecure.core.calendar import Calendar
+from paysecure.core.permissions import Permission
+from paysecure.core.policy import covers_customers
+
+
+def nobody(origin: Origin) -> Actor:
+    return Actor(bank=load_rights(None, clock.now()).bank, origin=origin)
+
+
+def server(*permissions: Permission, channel: Channel = Channel.COMMAND) -> Actor:
+    """Whoever runs a command holds the bank's keys already. The point is that the trail says what they did."""
+    return replace(nobody(Origin(channel)), server_permissions=frozenset(permissions))
+
+
+def person(user: User, origin: Origin, *, capacity: Capacity = Capacity.CUSTOMER) -> Actor:
+    """The user with their rights but no proof, so nothing is allowed until the caller adds one."""
+    at = clock.now()
+    rights = load_rights(user.id, at)
+    actor = Actor(
+        bank=rights.bank,
+        origin=origin,
+        user_id=user.id,
+        username=user.username,
+        is_active=user.is_active,
+        branch=user.branch_id,
+        department=user.department,
+        clearance=user.clearance,
+        capacity=capacity,
+        roles=rights.roles,
+        permissions=rights.permissions,
+        policies=rights.policies,
+    )
+    if actor.uses_staff_power:
+        cases = {case.customer_id: case.as_open_case() for case in Case.objects.open(user.id, at)}
+        actor = replace(actor, cases=cases)
+    if actor.uses_staff_power or any(covers_customers(terms) for terms in actor.policies.values()):
+        actor = replace(actor, calendars=_calendars())
+    return actor
+
+
+def as_if_signed_in(user: User, origin: Origin, *, capacity: Capacity = Capacity.EITHER) -> Actor:
+    """The user as they would stand just after a full sign-in: for questions asked outside any request."""
+    actor, at = person(user, origin, capacity=capacity), clock.now()
+    methods = frozenset({Method.PASSWORD, Method.TOTP})
+    return replace(actor, proof=Proof(methods, at, at + actor.bank.limits.session_lifetime))
+
+
+def _calendars() -> dict[str, Calendar]:
+    holidays: dict[str, set[date]] = defaultdict(set)
+    for branch_code, day in Holiday.objects.values_list("branch", "day"):
+        holidays[branch_code].add(day)
+    return {
+        branch.code: Calendar(
+            branch.zone,
+            frozenset(branch.working_days),
+            branch.opens_minute,
+            branch.closes_minute,
+            frozenset(holidays[branch.code]),
+        )
+        for branch in Branch.objects.all()
+    }

@@ -1,0 +1,16 @@
+from django.apps import AppConfig
+from django.core import checks
+from django.db.models.signals import post_migrate
+from django.utils.translation import gettext_lazy as _
+
+
+class AccountsConfig(AppConfig):
+    name = "accounts"
+    verbose_name = _("People and access")
+
+    def ready(self) -> None:
+        from accounts.gate.checks import every_route_declares_entry
+        from accounts.services.shipping import install_after_migrate
+
+        checks.register(every_route_declares_entry, checks.Tags.urls)
+        post_migrate.connect(install_after_migrate, sender=self)

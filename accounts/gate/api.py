@@ -1,0 +1,33 @@
+from typing import Any, ClassVar
+
+from rest_framework.negotiation import DefaultContentNegotiation
+from rest_framework.request import Request
+from rest_framework.views import APIView
+
+from accounts.services.tokens import Bearer
+from paysecure.core.actor import Actor
+from paysecure.core.permissions import Permission
+from paysecure.http.routes import Door, admits
+
+
+class _AlwaysJSON(DefaultContentNegotiation):
+    def select_renderer(self, request: Request, renderers: Any, format_suffix: str | None = None) -> Any:
+        return renderers[0], renderers[0].media_type
+
+
+class ApiView(APIView):
+    """Every API route: it names its permission and scope, and whether it needs a recent sign-in."""
+
+    permission: ClassVar[Permission]
+    scope: ClassVar[str]
+    sensitive: ClassVar[bool] = False
+    content_negotiation_class = _AlwaysJSON
+
+    @classmethod
+    def as_view(cls, **initkwargs: Any) -> Any:
+        return admits(Door.API, cls.permission)(super().as_view(**initkwargs))
+
+    @property
+    def actor(self) -> Actor:
+        assert isinstance(self.request.auth, Bearer)
+        return self.request.auth.actor

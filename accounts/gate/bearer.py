@@ -1,0 +1,39 @@
+"""The gate for the API: a bearer token in, an actor out."""
+
+from typing import Any
+
+from django.utils.translation import gettext as _
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.permissions import BasePermission
+from rest_framework.request import Request
+
+from accounts.access import actors
+from accounts.models import User
+from accounts.services import tokens
+from accounts.services.tokens import Bearer
+from audit.services.enforcement import require
+from audit.services.trail import Act, refused
+from paysecure.core.errors import SignInRequired
+
+
+class BearerAuthentication(BaseAuthentication):
+    """The header only. Cookies and query strings authenticate nothing here."""
+
+    def authenticate(self, request: Request) -> tuple[User, Bearer]:
+        origin = request._request.origin  # type: ignore[attr-defined]
+        scheme, _space, token = request.headers.get("Authorization", "").partition(" ")
+        if scheme.lower() != "bearer":
+            refusal = SignInRequired("not_signed_in", _("Send an access token: Authorization: Bearer TOKEN."))
+            raise refused(refusal, Act(actors.nobody(origin), "use_token"))
+        bearer = tokens.authenticate(origin=origin, token=token.strip())
+        return bearer.user, bearer
+
+
+class DeclaredPermission(BasePermission):
+    """Asks for what an `ApiView` declares."""
+
+    def has_permission(self, request: Request, view: Any) -> bool:
+        assert isinstance(request.auth, Bearer)
+        act = require(request.auth.actor, view.permission)
+        tokens.check_token_use(request.auth, act, scope=view.scope, sensitive=view.sensitive)
+        return True

@@ -1,0 +1,65 @@
+"""What every command does first: find the bank, or say exactly what is in the way."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from django.conf import settings
+from django.core.management import BaseCommand, CommandError
+from django.db import OperationalError, connection
+
+from accounts.models import Institution
+from accounts.services.institution import keys_fit
+from paysecure.core.errors import Refusal
+from paysecure.db import guards, schema
+
+
+class Command(BaseCommand):
+    def execute(self, *args: Any, **options: Any) -> str | None:
+        try:
+            return super().execute(*args, **options)
+        except Refusal as refusal:
+            raise CommandError(refusal.message) from None
+        except OperationalError as error:
+            raise CommandError(f"The database cannot be used: {error}") from None
+
+    def say(self, text: str) -> None:
+        self.stdout.write(text)
+        self.stdout.flush()
+
+
+def between(least: int, most: int) -> Any:
+    def number(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and least <= int(text) <= most):
+            raise argparse.ArgumentTypeError(f"give a number from {least} to {most}")
+        return int(text)
+
+    return number
+
+
+def stored_bank_is_demo() -> bool | None:
+    """Whether the database holds a sample bank or a real one; None if it holds neither. Creates nothing."""
+    name = connection.settings_dict["NAME"]
+    if isinstance(name, Path) and not name.exists():
+        return None
+    if Institution._meta.db_table not in connection.introspection.table_names():
+        return None
+    return Institution.objects.values_list("is_demo", flat=True).first()
+
+
+def require_bank(*, guarded: bool = True) -> None:
+    home = settings.PAYSECURE_HOME
+    if stored_bank_is_demo() is None:
+        raise CommandError(
+            f"There is no bank in {home} or its database. "
+            "Run `paysecure init` or `paysecure demo`, or set PAYSECURE_HOME and DATABASE_URL."
+        )
+    if settings.PAYSECURE_KEYS is None or not keys_fit():
+        raise CommandError(f"{home} does not hold this bank's keys. Put its keys.json back from a backup.")
+    if not schema.is_current():
+        raise CommandError("The database is behind this release. Stop the bank and run `paysecure migrate`.")
+    if guarded and guards.missing():
+        raise CommandError(
+            "The database has lost triggers that protect the books and the trail. "
+            "Find out why; `paysecure migrate` puts them back."
+        )

@@ -1,0 +1,27 @@
+from argparse import ArgumentParser
+from typing import Any
+
+from django.conf import settings
+
+from accounts.management import base
+from paysecure import server
+
+
+class Command(base.Command):
+    help = "Run the web server. It speaks plain HTTP: put a proxy that ends TLS in front of it."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--port", type=base.between(1, 65535), default=8000)
+        parser.add_argument("--bind", default="127.0.0.1", help="the address to listen on")
+        parser.add_argument("--workers", type=base.between(1, 64), default=2, help="how many processes")
+
+    def handle(self, *args: Any, **options: Any) -> None:
+        base.require_bank()
+        if settings.SECURE_SSL_REDIRECT and not settings.PAYSECURE_TRUSTED_PROXIES:
+            self.stderr.write(
+                "PAYSECURE_TRUSTED_PROXIES is not set, so no request will count as https and every page "
+                "will redirect. Set it to your proxy's address."
+            )
+        where = f"Listening on {options['bind']} port {options['port']} for {settings.PAYSECURE_URL}"
+        listener = server.listen(options["bind"], options["port"])
+        server.serve(listener, workers=options["workers"], when_ready=lambda: self.say(where))

@@ -1,0 +1,168 @@
+"""The roles and policies that every bank starts with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from paysecure.core.actor import Reach
+from paysecure.core.permissions import Permission as P
+from paysecure.core.resource import CONFIDENTIAL
+
+CUSTOMER, ADMINISTRATOR = "customer", "administrator"
+
+
+@dataclass(frozen=True)
+class ShippedRole:
+    name: str
+    reach: Reach
+    permissions: tuple[P, ...]
+    includes: tuple[str, ...] = ()
+    excludes: tuple[str, ...] = ()
+
+
+_DESK = (P.ENTER_ADMIN, P.SEARCH_CUSTOMERS, P.OPEN_CASE)
+_READ_CUSTOMER = (P.VIEW_CUSTOMER, P.VIEW_ACCOUNT, P.VIEW_TRANSACTIONS)
+
+ROLES = {
+    CUSTOMER: ShippedRole(
+        "Customer",
+        Reach.OWN,
+        (
+            P.VIEW_OWN_PROFILE,
+            P.CHANGE_OWN_PROFILE,
+            P.MANAGE_OWN_FACTORS,
+            P.MANAGE_PAYMENT_METHODS,
+            P.REQUEST_DELETION,
+            P.VIEW_OWN_TRAIL,
+            P.OPEN_TICKET,
+            P.VIEW_ACCOUNT,
+            P.VIEW_TRANSACTIONS,
+            P.CHANGE_ACCOUNT,
+            P.PAY_FROM_ACCOUNT,
+            P.SHARE_ACCOUNT,
+            P.MANAGE_SHARES,
+            P.ANSWER_SHARE,
+            P.REQUEST_ACCOUNT,
+            P.REQUEST_LOAN,
+            P.REQUEST_CLOSURE,
+            P.VIEW_PORTFOLIO,
+            P.VIEW_ADVISOR,
+        ),
+    ),
+    "premium_customer": ShippedRole(
+        "Premium customer", Reach.OWN, (P.PLACE_ORDER, P.VIEW_SPECIALISTS), includes=(CUSTOMER,)
+    ),
+    "support": ShippedRole(
+        "Support", Reach.BANK, (*_DESK, *_READ_CUSTOMER, P.HANDLE_TICKETS, P.START_RESET, P.VIEW_CUSTOMER_TRAIL)
+    ),
+    "moderator": ShippedRole(
+        "Moderator",
+        Reach.BANK,
+        (
+            P.FLAG_ACCOUNT,
+            P.SUSPEND_ACCOUNT,
+            P.REVIEW_HELD_PAYMENTS,
+            P.OPEN_INVESTIGATION,
+            P.HANDLE_ALERTS,
+            P.VIEW_TRAIL,
+        ),
+        includes=("support",),
+    ),
+    ADMINISTRATOR: ShippedRole(
+        "Administrator",
+        Reach.BANK,
+        (
+            *_DESK,
+            *_READ_CUSTOMER,
+            P.VIEW_USER,
+            P.MANAGE_USERS,
+            P.VIEW_ROLE,
+            P.ASSIGN_ROLE,
+            P.MANAGE_ROLES,
+            P.MANAGE_POLICIES,
+            P.MANAGE_SETTINGS,
+            P.MANAGE_SERVICES,
+            P.MANAGE_LOAN_PLANS,
+            P.IMPORT_MEMBERS,
+            P.APPROVE_ACCESS,
+            P.CHANGE_ACCOUNT,
+            P.REQUEST_CLOSURE,
+            P.HANDLE_ALERTS,
+            P.VIEW_TRAIL,
+        ),
+    ),
+    "auditor": ShippedRole(
+        "Auditor",
+        Reach.BANK,
+        (P.ENTER_ADMIN, P.VIEW_TRAIL, P.EXPORT_TRAIL, P.VERIFY, P.VIEW_REVIEWS, P.VIEW_USER, P.VIEW_ROLE),
+        excludes=(ADMINISTRATOR,),
+    ),
+    "employee": ShippedRole("Employee", Reach.BANK, (*_DESK, P.VIEW_ACCOUNT, P.VIEW_PORTFOLIO)),
+    "teller": ShippedRole("Teller", Reach.BANK, (P.HANDLE_CASH,), includes=("employee",)),
+    "financial_advisor": ShippedRole(
+        "Financial advisor", Reach.BANK, (P.PLACE_ORDER, P.VIEW_CONSUMER_INSTRUMENTS), includes=("employee",)
+    ),
+    "financial_planner": ShippedRole(
+        "Financial planner", Reach.BANK, (P.VIEW_MONEY_MARKET_INSTRUMENTS,), includes=("financial_advisor",)
+    ),
+    "investment_analyst": ShippedRole(
+        "Investment analyst",
+        Reach.BANK,
+        (P.VIEW_INTEREST_INSTRUMENTS, P.VIEW_DERIVATIVES, P.MAINTAIN_INSTRUMENTS),
+        includes=("financial_planner",),
+    ),
+    "compliance_officer": ShippedRole(
+        "Compliance officer",
+        Reach.BANK,
+        (P.VALIDATE_ORDER, P.APPROVE_ACCESS, P.VIEW_REVIEWS, P.RUN_REVIEWS, P.REVEAL_NATIONAL_ID, P.OPEN_INVESTIGATION),
+        includes=("employee",),
+        excludes=("financial_advisor", "financial_planner", "investment_analyst"),
+    ),
+    "technical_support": ShippedRole(
+        "Technical support", Reach.BANK, (*_DESK, P.VIEW_CUSTOMER, P.REQUEST_ACCOUNT_ACCESS)
+    ),
+    "branch_officer": ShippedRole(
+        "Branch officer", Reach.BRANCH, (*_DESK, P.LIST_ACCOUNTS, P.VIEW_ACCOUNT, P.REQUEST_ACCOUNT, P.REQUEST_LOAN)
+    ),
+    "account_manager": ShippedRole(
+        "Account manager",
+        Reach.MANAGED,
+        (
+            *_DESK,
+            *_READ_CUSTOMER,
+            P.LIST_ACCOUNTS,
+            P.REQUEST_ACCOUNT,
+            P.OPEN_ACCOUNT,
+            P.REQUEST_LOAN,
+            P.DECIDE_LOAN,
+            P.REQUEST_CLOSURE,
+            P.CLOSE_ACCOUNT,
+            P.MOVE_ACCOUNT,
+            P.INVITE_CUSTOMER,
+        ),
+    ),
+    "payments_operator": ShippedRole(
+        "Payments operator", Reach.BANK, (P.ENTER_ADMIN, P.EXPORT_PAYMENTS, P.IMPORT_STATEMENTS, P.PROPOSE_CORRECTION)
+    ),
+}
+
+_PRIVATE_NETWORKS = ["127.0.0.0/8", "10.0.0.0/8", "172.16.0.0/12", "192.168.0.0/16", "::1/128", "fc00::/7"]
+
+POLICIES: dict[str, tuple[str, dict[str, Any]]] = {
+    "teller-hours": ("Tellers work only in opening hours", {"roles": ["teller"], "when": {"outside_hours": True}}),
+    "officer-days": (
+        "Branch officers work only on working days",
+        {"roles": ["branch_officer"], "when": {"non_working_day": True}},
+    ),
+    "confidential-accounts": (
+        "Confidential accounts need clearance, in opening hours",
+        {"classifications": [CONFIDENTIAL], "when": {"clearance_below": 1, "outside_hours": True}},
+    ),
+    "export-networks": (
+        "Exports only from the bank's networks",
+        {"permissions": [P.EXPORT_TRAIL, P.EXPORT_PAYMENTS], "when": {"outside_networks": _PRIVATE_NETWORKS}},
+    ),
+    "reveal-device": (
+        "National IDs are revealed only on a trusted device",
+        {"permissions": [P.REVEAL_NATIONAL_ID], "when": {"untrusted_device": True}},
+    ),
+}

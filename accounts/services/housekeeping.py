@@ -1,0 +1,14 @@
+from django.contrib.sessions.models import Session
+
+from accounts.services import lockout
+from audit.services.enforcement import require
+from paysecure.core import clock
+from paysecure.core.actor import Actor
+from paysecure.core.permissions import Permission
+
+
+def forget_expired(*, actor: Actor) -> None:
+    """Frees space only. Nothing expired is honoured whether or not this has run."""
+    require(actor, Permission.RUN_JOBS)
+    Session.objects.filter(expire_date__lt=clock.now()).delete()
+    lockout.forget_expired(actor)

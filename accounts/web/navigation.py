@@ -1,0 +1,39 @@
+from typing import Any
+
+from django.conf import settings
+from django.http import HttpRequest
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from paysecure.core.actor import Actor
+from paysecure.core.permissions import Permission
+
+_TRAIL = (Permission.VIEW_TRAIL, Permission.VIEW_CUSTOMER_TRAIL)
+
+
+def _links(actor: Actor) -> list[tuple[str, str]]:
+    """By what the person holds. Whether they may use it just now is for the page to say, with its reason."""
+    offered = (
+        ("dashboard", _("Accounts"), actor.is_customer),
+        ("transfer_new", _("Pay"), Permission.PAY_FROM_ACCOUNT in actor.permissions),
+        ("activity", _("Activity"), Permission.VIEW_OWN_TRAIL in actor.permissions),
+        ("security", _("Security"), Permission.VIEW_OWN_PROFILE in actor.permissions),
+        ("admin:index", _("Staff desk"), Permission.ENTER_ADMIN in actor.permissions),
+        ("audit", _("Audit trail"), any(permission in actor.permissions for permission in _TRAIL)),
+    )
+    return [(reverse(route), label) for route, label, held in offered if held]
+
+
+def page_context(request: HttpRequest) -> dict[str, Any]:
+    actor: Actor | None = getattr(request, "actor", None)
+    if actor is None:
+        return {}
+    links = _links(actor)
+    matching = [path for path, _label in links if path != "/" and request.path.startswith(path)]
+    return {
+        "actor": actor,
+        "bank": actor.bank,
+        "navigation": links,
+        "section": matching[0] if matching else "/" if request.path == "/" else "",
+        "serves_demo": settings.PAYSECURE_SERVES_DEMO,
+    }

@@ -1,0 +1,112 @@
+from django.db import models
+from django.utils.translation import gettext_lazy as _
+
+from paysecure.db import guards
+
+
+class EventType(models.TextChoices):
+    SIGNED_IN = "signed_in", _("Signed in")
+    SIGN_IN_FAILED = "sign_in_failed", _("Sign-in failed")
+    LOCKED_OUT = "locked_out", _("Sign-in locked")
+    SIGNED_OUT = "signed_out", _("Signed out")
+    SESSION_ENDED = "session_ended", _("Session ended")
+    STEPPED_UP = "stepped_up", _("Identity confirmed again")
+    CODE_FAILED = "code_failed", _("Wrong code or password")
+    TOKEN_ISSUED = "token_issued", _("App token issued")
+    ACCESS_DENIED = "access_denied", _("Access refused")
+    REQUEST_REFUSED = "request_refused", _("Request refused")
+
+    BANK_CREATED = "bank_created", _("Bank set up")
+    BRANCH_CREATED = "branch_created", _("Branch added")
+    SERVICE_REGISTERED = "service_registered", _("App registered")
+    RULES_SHIPPED = "rules_shipped", _("Shipped roles or policies installed")
+    USER_CREATED = "user_created", _("User added")
+    ROLE_ASSIGNED = "role_assigned", _("Role assigned")
+    INVITATION_ISSUED = "invitation_issued", _("One-time link issued")
+    PASSWORD_SET = "password_set", _("Password set")
+    FACTOR_STARTED = "factor_started", _("Authenticator set-up started")
+    FACTOR_ENROLLED = "factor_enrolled", _("Authenticator app added")
+    PAYMENT_CODE_ISSUED = "payment_code_issued", _("Payment code sent")
+
+    CUSTOMERS_SEARCHED = "customers_searched", _("Customer search")
+    CASE_OPENED = "case_opened", _("Case opened")
+    CASE_CLOSED = "case_closed", _("Case closed")
+    STAFF_READ = "staff_read", _("Staff read")
+    TRAIL_READ = "trail_read", _("Audit trail read")
+    BOOKS_VERIFIED = "books_verified", _("Books checked")
+
+    ACCOUNT_OPENED = "account_opened", _("Account opened")
+    ACCOUNT_CREDITED = "account_credited", _("Money paid in")
+    ACCOUNT_SUSPENDED = "account_suspended", _("Account suspended")
+    ACCOUNT_UNSUSPENDED = "account_unsuspended", _("Suspension lifted")
+    TRANSFER_PREPARED = "transfer_prepared", _("Payment started")
+    TRANSFER_SUBMITTED = "transfer_submitted", _("Payment waiting for confirmation")
+    TRANSFER_COMPLETED = "transfer_completed", _("Payment made")
+    TRANSFER_CANCELLED = "transfer_cancelled", _("Payment cancelled")
+    SHARE_OFFERED = "share_offered", _("Account share offered")
+    SHARE_ACCEPTED = "share_accepted", _("Account share accepted")
+    SHARE_ENDED = "share_ended", _("Account share ended")
+
+
+class Result(models.TextChoices):
+    SUCCESS = "success", _("Success")
+    DENIED = "denied", _("Denied")
+    FAILURE = "failure", _("Failure")
+
+
+class Purpose(models.TextChoices):
+    """Why staff opened a case. Customers are shown these words."""
+
+    CUSTOMER_REQUEST = "customer_request", _("Answering the customer's request")
+    PAYMENT_QUERY = "payment_query", _("Looking into a payment")
+    ACCOUNT_SERVICE = "account_service", _("Looking after the account")
+    COMPLAINT = "complaint", _("Handling a complaint")
+    INVESTIGATION = "investigation", _("Investigation")
+
+
+class Event(models.Model):
+    """One line of the trail. It names people by id and has no foreign keys, so nothing can rewrite it."""
+
+    timestamp = models.DateTimeField()
+    event_type = models.CharField(max_length=40)
+    user_id = models.UUIDField(null=True)
+    username = models.CharField(max_length=64)
+    ip_address = models.GenericIPAddressField(null=True)
+    user_agent = models.CharField(max_length=255)
+    resource_type = models.CharField(max_length=40)
+    resource_id = models.CharField(max_length=64)
+    action = models.CharField(max_length=100)
+    result = models.CharField(max_length=10, choices=Result)
+    justification = models.TextField()
+
+    customer_id = models.UUIDField(null=True)
+    channel = models.CharField(max_length=10)
+    request_id = models.CharField(max_length=32)
+    reason = models.CharField(max_length=60)
+    basis = models.TextField()
+    staff_role = models.CharField(max_length=150)
+    case_id = models.UUIDField(null=True)
+    purpose = models.CharField(max_length=30)
+    concealed = models.BooleanField()
+    classification = models.CharField(max_length=20)
+    details = models.JSONField()
+
+    class Meta:
+        default_permissions = ()
+        indexes = (
+            models.Index(fields=["user_id", "id"], name="event_by_user"),
+            models.Index(fields=["customer_id", "id"], name="event_by_customer"),
+            models.Index(fields=["event_type", "id"], name="event_by_type"),
+            models.Index(fields=["timestamp"], name="event_by_time"),
+        )
+
+    @property
+    def label(self) -> str:
+        return str(EventType(self.event_type).label)
+
+    @property
+    def purpose_label(self) -> str:
+        return str(Purpose(self.purpose).label) if self.purpose else ""
+
+
+guards.register(*guards.append_only("audit_event"))

@@ -1,0 +1,97 @@
+"""The trail as a customer reads it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from audit.models import Event, EventType, Result
+from audit.services.enforcement import require
+from paysecure.core.actor import Actor, Channel
+from paysecure.core.permissions import Permission
+from paysecure.core.resource import own_user
+from paysecure.db.paging import Page, page_of
+
+# What a customer is told even when someone else did it.
+_ABOUT_THEM = (
+    EventType.ACCOUNT_OPENED,
+    EventType.ACCOUNT_CREDITED,
+    EventType.ACCOUNT_SUSPENDED,
+    EventType.ACCOUNT_UNSUSPENDED,
+    EventType.PAYMENT_CODE_ISSUED,
+    EventType.TOKEN_ISSUED,
+    EventType.TRANSFER_COMPLETED,
+    EventType.SHARE_OFFERED,
+    EventType.SHARE_ACCEPTED,
+    EventType.SHARE_ENDED,
+)
+
+
+@dataclass(frozen=True)
+class Activity:
+    at: datetime
+    what: str
+    summary: str
+    succeeded: bool
+    by: str
+    ip_address: str | None
+
+
+@dataclass(frozen=True)
+class Look:
+    """A staff read, without the name or the free text."""
+
+    at: datetime
+    role: str
+    purpose: str
+    what: str
+
+
+def activity(actor: Actor, *, cursor: str = "") -> Page[Activity]:
+    require(actor, Permission.VIEW_OWN_TRAIL, own_user(actor))
+    own = Q(user_id=actor.id) & ~Q(channel=Channel.ADMIN)
+    about_them = Q(customer_id=actor.id, event_type__in=_ABOUT_THEM, concealed=False)
+    page = page_of(Event.objects.filter(own | about_them), by=["id"], cursor=cursor)
+    return Page([_activity(actor, event) for event in page.rows], page.next_cursor)
+
+
+def _activity(actor: Actor, event: Event) -> Activity:
+    own = event.user_id == actor.id
+    if event.event_type in (EventType.SIGN_IN_FAILED, EventType.LOCKED_OUT):
+        by = _("Someone using your username")
+    elif own:
+        by = _("You")
+    else:
+        by = _("The bank") if event.staff_role or not event.user_id else _("Someone you share with")
+    return Activity(
+        at=event.timestamp,
+        what=event.label,
+        summary=" → ".join(event.details[name] for name in ("amount", "to") if name in event.details),
+        succeeded=event.result == Result.SUCCESS,
+        by=by,
+        ip_address=event.ip_address if own else None,
+    )
+
+
+def staff_access(actor: Actor, *, cursor: str = "") -> Page[Look]:
+    require(actor, Permission.VIEW_OWN_TRAIL, own_user(actor))
+    events = Event.objects.filter(
+        customer_id=actor.id,
+        event_type__in=(EventType.CASE_OPENED, EventType.STAFF_READ, EventType.TRAIL_READ),
+        case_id__isnull=False,
+        concealed=False,
+    )
+    page = page_of(events, by=["id"], cursor=cursor)
+    what: dict[str, str] = {
+        Permission.OPEN_CASE: _("Opened a case"),
+        Permission.VIEW_CUSTOMER: _("Your profile"),
+        Permission.VIEW_ACCOUNT: _("An account and its balance"),
+        Permission.VIEW_TRANSACTIONS: _("An account's history"),
+        Permission.VIEW_CUSTOMER_TRAIL: _("Your activity"),
+    }
+    looks = [
+        Look(event.timestamp, event.staff_role, event.purpose_label, what.get(event.action, event.label))
+        for event in page.rows
+    ]
+    return Page(looks, page.next_cursor)

@@ -1,0 +1,92 @@
+"""Asking the decision and abiding by it. Every service, selector and route comes through here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django.utils.translation import gettext as _
+from django.utils.translation import gettext_noop
+
+from audit.models import EventType
+from audit.services.trail import Act, record, refused
+from paysecure.core import clock
+from paysecure.core.actor import Actor
+from paysecure.core.decision import Decision, Outcome, Reason, decide
+from paysecure.core.errors import AccessDenied, CaseRequired, NotFound, Refusal, SignInRequired, StepUpRequired
+from paysecure.core.permissions import Permission, Trait
+from paysecure.core.resource import Resource
+
+_WORDS = {
+    Reason.NOT_SIGNED_IN: gettext_noop("Sign in to continue."),
+    Reason.USER_INACTIVE: gettext_noop("This user is disabled. Contact the bank."),
+    Reason.SESSION_EXPIRED: gettext_noop("Your session has ended. Sign in again."),
+    Reason.NETWORK_CHANGED: gettext_noop("Your connection has changed. Confirm that it is still you."),
+    Reason.POLICY: gettext_noop(
+        "A policy of the bank forbids this here and now (%(basis)s). An administrator can tell you more."
+    ),
+    Reason.POLICY_ERROR: gettext_noop(
+        "A policy of the bank (%(basis)s) could not be checked, so this is refused. Tell an administrator."
+    ),
+    Reason.NO_PERMISSION: gettext_noop("Your role does not allow this. If you need it, ask the bank."),
+    Reason.SHARE_TOO_LOW: gettext_noop("Your share in this account does not allow this. Ask its owner."),
+    Reason.OWN_AFFAIRS: gettext_noop(
+        "Staff powers never apply to you or to an account that you hold or share. Ask a colleague."
+    ),
+    Reason.OUT_OF_REACH: gettext_noop("This is outside your branch or the accounts that you manage."),
+    Reason.STAFF_FACTOR_REQUIRED: gettext_noop("Staff screens need a code from an authenticator app."),
+    Reason.CASE_REQUIRED: gettext_noop("Open a case, with your reason, before you read this customer."),
+    Reason.FRESH_FACTOR_REQUIRED: gettext_noop("Confirm that it is you before you do this."),
+    Reason.SECOND_PERSON_REQUIRED: gettext_noop("A second person must approve this."),
+}
+_NO_SESSION = (Reason.NOT_SIGNED_IN, Reason.USER_INACTIVE, Reason.SESSION_EXPIRED)
+
+
+def allows(actor: Actor, permission: Permission, resource: Resource | None = None) -> bool:
+    """For filtering a list. It records nothing, so it never stands in for `require`."""
+    return bool(decide(actor, permission, resource, clock.now()))
+
+
+def offers(actor: Actor, permission: Permission, resource: Resource | None = None) -> bool:
+    """For showing a link or a button: allowed now, or once the person has proved themselves again."""
+    decision = decide(actor, permission, resource, clock.now())
+    return bool(decision) or decision.reason == Reason.FRESH_FACTOR_REQUIRED
+
+
+def require(actor: Actor, permission: Permission, resource: Resource | None = None, **details: Any) -> Act:
+    """Return the allowed act, or record the refusal and raise it. A staff read is recorded here too."""
+    at = clock.now()
+    decision = decide(actor, permission, resource, at)
+    act = Act(actor, permission, resource, decision)
+    if decision:
+        if resource is not None and decision.staff_role and Trait.READ in permission.traits:
+            record(EventType.STAFF_READ, act, **details)
+        return act
+    # To a customer, somebody else's object looks like a missing one. The record holds the true reason.
+    hidden = resource is not None and not actor.uses_staff_power and not resource.is_held_by(actor, at)
+    refusal = _not_found() if hidden and actor.user_id else _refusal_for(decision, permission, resource)
+    raise refused(refusal, act, reason=decision.reason, **details)
+
+
+def require_any(actor: Actor, permissions: Sequence[Permission], **details: Any) -> Act:
+    """As `require`, for the first of the permissions that the actor holds."""
+    held = next((permission for permission in permissions if permission in actor.permissions), permissions[0])
+    return require(actor, held, **details)
+
+
+def missing(actor: Actor, permission: Permission, resource_type: str, resource_id: object) -> Refusal:
+    """The recorded refusal for an object that does not exist."""
+    return refused(_not_found(), Act(actor, permission, Resource(resource_type, str(resource_id))))
+
+
+def _not_found() -> NotFound:
+    return NotFound("not_found", _("There is nothing at this address."))
+
+
+def _refusal_for(decision: Decision, permission: Permission, resource: Resource | None) -> AccessDenied:
+    reason = decision.reason
+    message = _(_WORDS.get(reason, _WORDS[Reason.NO_PERMISSION])) % {"basis": decision.basis}
+    if reason in _NO_SESSION:
+        return SignInRequired(reason, message)
+    if reason == Reason.CASE_REQUIRED and resource is not None:
+        return CaseRequired(reason, message, permission=permission, customer_id=resource.owner_id)
+    kind = StepUpRequired if decision.outcome == Outcome.STEP_UP else AccessDenied
+    return kind(reason, message, permission=permission)
