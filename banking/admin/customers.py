@@ -1,0 +1,104 @@
+from typing import Any
+from uuid import UUID
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpResponse
+from django.shortcuts import redirect
+from django.urls import URLPattern, reverse
+from django.utils.translation import gettext_lazy as _
+
+from accounts.admin.site import ReadOnlyAdmin, site, staff_page
+from accounts.models.case import MAX_TICKET_LENGTH
+from accounts.services import cases
+from audit.models import Purpose
+from audit.services.enforcement import offers
+from banking.admin.forms import reason_field
+from banking.models import Customer
+from banking.selectors import customers
+from paysecure.core.actor import Actor
+from paysecure.core.permissions import Permission
+from paysecure.http.forms import Form, local_path, posted
+from paysecure.http.request import Request
+from paysecure.http.routes import FORM
+
+
+class SearchForm(Form):
+    q = forms.CharField(
+        label=_("Name, username, e-mail address or account number"),
+        max_length=customers.MAX_SEARCH_LENGTH,
+        widget=forms.SearchInput,
+        error_messages={"required": _("Enter something to search for.")},
+    )
+
+
+class CaseForm(Form):
+    purpose = forms.ChoiceField(
+        label=_("Purpose"),
+        help_text=_("The customer will see your role, the time and this purpose."),
+        widget=forms.RadioSelect,
+        error_messages={"required": _("Choose a purpose.")},
+    )
+    reason = reason_field()
+    ticket = forms.CharField(label=_("Ticket (optional)"), required=False, max_length=MAX_TICKET_LENGTH)
+
+    def __init__(self, data: Any, actor: Actor) -> None:
+        super().__init__(data)
+        # Only what is offered is narrowed. Asking for more reaches the decision, which refuses and records it.
+        investigates = offers(actor, Permission.OPEN_INVESTIGATION)
+        purpose: Any = self.fields["purpose"]
+        purpose.choices = Purpose.choices
+        purpose.widget.choices = [c for c in Purpose.choices if investigates or c[0] != Purpose.INVESTIGATION]
+        if investigates:
+            purpose.help_text = _("Except in an investigation, the customer will see your role, the time and this.")
+
+
+def search(request: Request) -> HttpResponse:
+    form, matches = SearchForm(request.GET if "q" in request.GET else None), None
+    if form.is_valid():
+        with form.showing_refusals():
+            matches = customers.search(request.actor, form.cleaned_data["q"])
+    context = {"form": form, "matches": matches, "most": customers.MOST_MATCHES}
+    return staff_page(request, "admin/customer_search.html", _("Find a customer"), **context)
+
+
+def open_case(request: Request, customer_id: UUID) -> HttpResponse:
+    match = customers.match_for(request.actor, customer_id)
+    form = CaseForm(posted(request), request.actor)
+    if form.is_valid():
+        with form.showing_refusals():
+            cases.open_case(actor=request.actor, customer_id=customer_id, **form.cleaned_data)
+            customer_page = reverse("admin:banking_customer_change", args=[customer_id])
+            return redirect(local_path(request.GET.get("next")) or customer_page)
+    minutes = int(request.actor.bank.limits.case_lifetime.total_seconds()) // 60
+    return staff_page(request, "admin/open_case.html", _("Give a reason"), form=form, match=match, minutes=minutes)
+
+
+def customer(request: Request, customer_id: UUID) -> HttpResponse:
+    actor = request.actor
+    match = customers.match_for(actor, customer_id)
+    sees_profile, sees_accounts = (offers(actor, each) for each in (Permission.VIEW_CUSTOMER, Permission.VIEW_ACCOUNT))
+    return staff_page(
+        request,
+        "admin/customer.html",
+        match.name,
+        match=match,
+        profile=customers.profile(actor, customer_id) if sees_profile else None,
+        accounts=customers.accounts_of(actor, customer_id) if sees_accounts else None,
+        case=actor.cases.get(customer_id),
+        sees_trail=offers(actor, Permission.VIEW_CUSTOMER_TRAIL) or offers(actor, Permission.VIEW_TRAIL),
+    )
+
+
+@admin.register(Customer, site=site)
+class CustomerAdmin(ReadOnlyAdmin):
+    permission = Permission.SEARCH_CUSTOMERS
+    title = _("Customers")
+
+    def get_urls(self) -> list[URLPattern]:
+        readers = (Permission.VIEW_CUSTOMER, Permission.VIEW_ACCOUNT)
+        return [
+            self.screen("", search, "{}_changelist"),
+            self.screen("<uuid:customer_id>/change/", customer, "{}_change", *readers),
+            self.screen("<uuid:customer_id>/case/", open_case, "open_case", methods=FORM),
+        ]

@@ -1,0 +1,106 @@
+from dataclasses import asdict
+from typing import Any
+from uuid import UUID
+
+from django.utils.translation import gettext as _
+from rest_framework.exceptions import ValidationError
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts.gate.api import ApiView
+from accounts.services.challenge import MAX_CODE_LENGTH
+from banking.models import Transfer
+from banking.selectors.transfers import transfer_for
+from banking.services import transfers
+from paysecure.core.actor import Actor
+from paysecure.core.errors import AuthenticationFailed, InvalidInput
+from paysecure.core.permissions import Permission
+from paysecure.http.serializers import Body, Text
+
+
+class OrderBody(Body):
+    from_account = Text()
+    to_account_number = Text()
+    amount = Text(source="amount_minor", trim_whitespace=False)
+    reference = Text(default="", allow_blank=True)
+
+    def validate_from_account(self, value: str) -> UUID:
+        try:
+            return UUID(value)
+        except ValueError:
+            raise ValidationError(_("Send an account's id, as listed by GET accounts.")) from None
+
+    def validate_amount(self, value: str) -> int:
+        currency = self.context["currency"]
+        try:
+            return int(currency.parse(value))
+        except ValueError:
+            example = currency.plain(currency.example_minor)
+            raise ValidationError(_('Send an amount like "%(example)s".') % {"example": example}) from None
+
+
+class ConfirmationBody(Body):
+    method = Text(max_length=20)
+    code = Text(max_length=MAX_CODE_LENGTH)
+
+
+def _transfer(actor: Actor, transfer: Transfer) -> dict[str, Any]:
+    currency, state = actor.bank.currency, transfer.state
+    shown = {
+        "id": transfer.id,
+        "status": state,
+        "from_account": transfer.source_id,
+        "to_account_number": transfer.destination.number,
+        "amount": currency.plain(transfer.amount_minor),
+        "currency": currency.code,
+        "reference": transfer.reference,
+        "created_at": transfer.created_at,
+        "completed_at": transfer.completed_at,
+    }
+    if state == Transfer.Status.NEEDS_CONFIRMATION:
+        shown["confirmation"] = asdict(transfers.confirmation_of(actor, transfer))
+        shown["expires_at"] = transfer.expires_at
+    return shown
+
+
+class _Paying(ApiView):
+    permission, scope = Permission.PAY_FROM_ACCOUNT, "payments"
+
+
+class Transfers(_Paying):
+    sensitive = True
+
+    def post(self, request: Request) -> Response:
+        key = request.headers.get("Idempotency-Key", "").strip()
+        if not key:
+            raise InvalidInput("idempotency_key_required", _("Send an Idempotency-Key header, such as a UUID."))
+        order = transfers.Order(**OrderBody.read(request.data, currency=self.actor.bank.currency))
+        transfer = transfers.start_transfer(actor=self.actor, order=order, idempotency_key=key)
+        return Response(_transfer(self.actor, transfer), 201, headers={"Location": f"{request.path}/{transfer.id}"})
+
+
+class OneTransfer(_Paying):
+    permission = Permission.VIEW_TRANSACTIONS
+
+    def get(self, request: Request, transfer_id: UUID) -> Response:
+        transfer, _act = transfer_for(self.actor, transfer_id, to=self.permission)
+        return Response(_transfer(self.actor, transfer))
+
+
+class Confirm(_Paying):
+    def post(self, request: Request, transfer_id: UUID) -> Response:
+        transfer, _act = transfer_for(self.actor, transfer_id, to=self.permission)
+        answer = ConfirmationBody.read(request.data)
+        try:
+            transfer = transfers.confirm_transfer(actor=self.actor, transfer_id=transfer_id, **answer)
+        except AuthenticationFailed as refusal:
+            # Another payment may have moved the positions on since this one was made.
+            refusal.extra["confirmation"] = asdict(transfers.confirmation_of(self.actor, transfer))
+            raise
+        return Response(_transfer(self.actor, transfer))
+
+
+class Cancel(_Paying):
+    def post(self, request: Request, transfer_id: UUID) -> Response:
+        transfer = transfers.cancel_transfer(actor=self.actor, transfer_id=transfer_id)
+        return Response(_transfer(self.actor, transfer))

@@ -1,0 +1,64 @@
+"""Checks the books from their entries. Each check is one statement, so it is exact while payments go on."""
+
+from uuid import UUID
+
+from django.db import connection
+
+# Each finds the first bad record: the id that names it, then any figures for the message.
+_CHECKS = (
+    (
+        "Journal {} does not balance: it has {} entries, which sum to {} minor units.",
+        """SELECT j.id, COUNT(e.id), COALESCE(SUM(e.amount_minor), 0)
+        FROM banking_journal j LEFT JOIN banking_entry e ON e.journal_id = j.id
+        GROUP BY j.id, j.booked_at HAVING COUNT(e.id) < 2 OR SUM(e.amount_minor) <> 0
+        ORDER BY j.booked_at""",
+    ),
+    (
+        "Journal {} or its account is missing, but entry {} belongs to it.",
+        """SELECT e.journal_id, e.id FROM banking_entry e
+        LEFT JOIN banking_journal j ON j.id = e.journal_id LEFT JOIN banking_account a ON a.id = e.account_id
+        WHERE j.id IS NULL OR a.id IS NULL ORDER BY e.id""",
+    ),
+    (
+        "Account {}: entry {} (number {} in its history) does not follow on from the one before.",
+        """SELECT account_id, id, sequence FROM (
+            SELECT account_id, id, sequence, balance_after_minor,
+                ROW_NUMBER() OVER history AS place, SUM(amount_minor) OVER history AS running
+            FROM banking_entry WINDOW history AS (PARTITION BY account_id ORDER BY sequence)
+        ) entries WHERE sequence <> place OR balance_after_minor <> running ORDER BY id""",
+    ),
+    (
+        "Account {} holds {} minor units over {} entries, but the books give {} over {}.",
+        """SELECT a.id, a.balance_minor, a.entry_count, COALESCE(SUM(e.amount_minor), 0), COUNT(e.id)
+        FROM banking_account a LEFT JOIN banking_entry e ON e.account_id = a.id
+        GROUP BY a.id, a.balance_minor, a.entry_count, a.opened_at
+        HAVING a.balance_minor <> COALESCE(SUM(e.amount_minor), 0) OR a.entry_count <> COUNT(e.id)
+        ORDER BY a.opened_at""",
+    ),
+    (
+        "Account {} is below its floor: it holds {} minor units.",
+        "SELECT id, balance_minor FROM banking_account WHERE balance_minor < floor_minor ORDER BY opened_at",
+    ),
+    (
+        "Transfer {} is completed, but its journal does not move that amount between those accounts.",
+        """SELECT t.id FROM banking_transfer t WHERE t.status = 'completed' AND 2 <> (
+            SELECT COUNT(*) FROM banking_entry e WHERE e.journal_id = t.journal_id AND (
+                (e.account_id = t.source_id AND e.amount_minor = -t.amount_minor)
+                OR (e.account_id = t.destination_id AND e.amount_minor = t.amount_minor)))
+        ORDER BY t.completed_at""",
+    ),
+    (
+        "Journal {} was posted for a transfer, but no completed transfer has it.",
+        """SELECT j.id FROM banking_journal j LEFT JOIN banking_transfer t ON t.journal_id = j.id
+        WHERE j.key LIKE 'transfer:%' AND t.id IS NULL ORDER BY j.booked_at""",
+    ),
+)
+
+
+def first_fault() -> str | None:
+    with connection.cursor() as cursor:
+        for message, query in _CHECKS:
+            cursor.execute(f"{query} LIMIT 1")
+            if row := cursor.fetchone():
+                return message.format(UUID(str(row[0])), *row[1:])
+    return None

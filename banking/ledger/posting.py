@@ -1,0 +1,78 @@
+"""The only code that moves money. The database checks each of its rules again: see models/journal.py."""
+
+from collections.abc import Iterable, Mapping
+from uuid import UUID
+
+from django.db import connection
+from django.utils.translation import gettext as _
+
+from banking.models import Account, Entry, Journal
+from paysecure.core import clock
+from paysecure.core.errors import RuleBroken
+from paysecure.core.money import MAX_AMOUNT_MINOR, MAX_BALANCE_MINOR
+
+# The signed amount for each account, in minor units.
+Legs = Mapping[UUID, int]
+
+
+def lock_accounts(ids: Iterable[UUID]) -> dict[UUID, Account]:
+    """Lock in id order, so that two postings can never wait for each other, and read afresh."""
+    locked = Account.objects.select_for_update(no_key=True).filter(id__in=list(ids)).order_by("id")
+    return {account.id: account for account in locked}
+
+
+def check(accounts: Mapping[UUID, Account], legs: Legs) -> None:
+    """Refuse a posting that the accounts, as given, cannot take."""
+    for account_id, amount_minor in legs.items():
+        account = accounts[account_id]
+        after = account.balance_minor + amount_minor
+        if amount_minor < 0 and account.status != Account.Status.OPEN:
+            message = _("This account is suspended or closed, so it cannot send money. Contact the bank.")
+            raise RuleBroken(f"account_{account.status}", message, field="from_account")
+        if amount_minor < 0 and account.floor_minor is not None and after < account.floor_minor:
+            raise RuleBroken("insufficient_funds", _("There is not enough money in the account."), field="amount")
+        if account.status == Account.Status.CLOSED:
+            raise unknown_payee()
+        if abs(amount_minor) > MAX_AMOUNT_MINOR or abs(after) > MAX_BALANCE_MINOR:
+            raise RuleBroken("amount_too_large", _("That amount is too large."), field="amount")
+
+
+def unknown_payee() -> RuleBroken:
+    message = _("No account with this number can take payments. Check it with the person you are paying.")
+    return RuleBroken("unknown_account", message, field="to_account_number")
+
+
+def key_reused() -> RuleBroken:
+    return RuleBroken("idempotency_key_reused", _("This key was already used for a different payment."))
+
+
+def post(*, key: str, legs: Legs, reference: str) -> tuple[Journal, bool]:
+    """Post once per key, inside the caller's transaction. Returns the journal, and whether it is new."""
+    assert connection.in_atomic_block
+    if len(legs) < 2 or sum(legs.values()) != 0 or not all(type(leg) is int and leg for leg in legs.values()):
+        raise ValueError("A journal is two or more whole, non-zero amounts that sum to zero.")
+    accounts = lock_accounts(legs)
+    if earlier := Journal.objects.filter(key=key).first():
+        if dict(earlier.entries.values_list("account", "amount_minor")) != legs or earlier.reference != reference:
+            raise key_reused()
+        return earlier, False
+    check(accounts, legs)
+
+    journal = Journal(key=key, reference=reference, booked_at=clock.now())
+    entries = [
+        Entry(
+            journal_id=journal.id,
+            account_id=account_id,
+            counterparty_id=next(other for other in legs if other != account_id) if len(legs) == 2 else None,
+            sequence=accounts[account_id].entry_count + 1,
+            amount_minor=amount_minor,
+            balance_after_minor=accounts[account_id].balance_minor + amount_minor,
+        )
+        for account_id, amount_minor in legs.items()
+    ]
+    Entry.objects.bulk_create(entries)
+    for entry in entries:
+        account = Account.objects.filter(id=entry.account_id)
+        account.update(balance_minor=entry.balance_after_minor, entry_count=entry.sequence)
+    journal.save(force_insert=True)
+    return journal, True

@@ -1,0 +1,44 @@
+"""Making an empty home into a bank's, for `init` and `demo`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.conf import settings
+from django.core.management import CommandError, call_command
+
+from accounts.management.base import stored_bank_is_demo
+from paysecure.core.keyring import Keyring
+from paysecure.home import file_lock, read_keys, write_keys
+
+
+def _refuse_other_kind(*, is_demo: bool) -> bool:
+    """Returns whether the bank exists already. The keys count too: the database may just not be connected."""
+    home, stored = settings.PAYSECURE_HOME, stored_bank_is_demo()
+    keys = read_keys(home)
+    if (keys and keys.is_demo != is_demo) or stored == (not is_demo):
+        kind = "a real bank" if is_demo else "the sample bank"
+        raise CommandError(f"{home} or its database holds {kind}. Set PAYSECURE_HOME to an empty folder.")
+    if stored is not None and keys is None:
+        raise CommandError(f"The database already holds a bank, whose keys are not in {home}.")
+    return stored is not None
+
+
+@contextmanager
+def setting_up(*, is_demo: bool) -> Iterator[bool]:
+    """Holds the home, with keys and a current database. Yields whether it still needs its bank."""
+    home = settings.PAYSECURE_HOME
+    _refuse_other_kind(is_demo=is_demo)
+    try:
+        home.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise CommandError(f"{home} cannot be created: {error.strerror}.") from None
+    with file_lock(home, "setup"):
+        exists = _refuse_other_kind(is_demo=is_demo)
+        keys = read_keys(home)
+        if keys is None:
+            write_keys(home, keys := Keyring.generate(is_demo=is_demo))
+        settings.PAYSECURE_KEYS, settings.SECRET_KEY = keys, keys.signing_key
+        # A real bank is upgraded only when its operator says so.
+        if is_demo or not exists:
+            call_command("migrate", verbosity=0, skip_checks=True)
+        yield not exists

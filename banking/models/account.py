@@ -1,0 +1,99 @@
+import uuid
+
+from auditlog.registry import auditlog
+from django.db import models
+from django.db.models import F, Q
+from django.utils.translation import gettext_lazy as _
+
+from accounts.models import Branch, User
+from audit.models import Tracked
+from paysecure.core import clock
+from paysecure.core.money import MAX_BALANCE_MINOR
+from paysecure.core.resource import STANDARD
+from paysecure.db import guards
+
+MAX_ACCOUNT_NAME_LENGTH = 60
+
+
+class Customer(User):
+    """A user as banking's staff screens see them."""
+
+    class Meta:
+        proxy = True
+        default_permissions = ()
+        verbose_name = _("customer")
+
+
+class Account(Tracked, models.Model):
+    """A ledger account. A positive balance is money that the bank owes."""
+
+    class Kind(models.TextChoices):
+        CUSTOMER = "customer"
+        # The bank's own side of money that came from outside.
+        SETTLEMENT = "settlement"
+
+    class Status(models.TextChoices):
+        OPEN = "open", _("Open")
+        SUSPENDED = "suspended", _("Suspended")
+        CLOSED = "closed", _("Closed")
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4)
+    number = models.CharField(max_length=12, unique=True)
+    name = models.CharField(max_length=MAX_ACCOUNT_NAME_LENGTH)
+    kind = models.CharField(max_length=20, choices=Kind, default=Kind.CUSTOMER)
+    owner = models.ForeignKey(User, models.PROTECT, null=True, related_name="bank_accounts")
+    branch = models.ForeignKey(Branch, models.PROTECT, related_name="+")
+    manager = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    status = models.CharField(max_length=10, choices=Status, default=Status.OPEN)
+    classification = models.CharField(max_length=20, default=STANDARD)
+    opened_at = models.DateTimeField(default=clock.now)
+
+    # Only the ledger writes these two, one entry at a time.
+    balance_minor = models.BigIntegerField(default=0)
+    entry_count = models.BigIntegerField(default=0)
+    # The lowest balance allowed. Only the bank's own accounts may have none.
+    floor_minor = models.BigIntegerField(null=True, default=0)
+
+    personal_fields = ("name",)
+
+    class Meta:
+        default_permissions = ()
+        verbose_name = _("account")
+        constraints = (
+            models.CheckConstraint(
+                condition=Q(floor_minor=None) | Q(balance_minor__gte=F("floor_minor")), name="balance_at_or_above_floor"
+            ),
+            models.CheckConstraint(
+                condition=Q(balance_minor__range=(-MAX_BALANCE_MINOR, MAX_BALANCE_MINOR)), name="balance_within_bounds"
+            ),
+            models.CheckConstraint(
+                condition=~Q(kind="customer") | Q(owner__isnull=False, floor_minor__isnull=False),
+                name="customer_account_has_owner_and_floor",
+            ),
+            models.UniqueConstraint(fields=["kind"], condition=Q(kind="settlement"), name="one_settlement_account"),
+        )
+
+    def concerns(self) -> uuid.UUID | None:
+        return self.owner_id
+
+
+auditlog.register(
+    Account, include_fields=["name", "kind", "owner", "branch", "manager", "status", "classification", "floor_minor"]
+)
+guards.register(
+    guards.never_deleted("banking_account"),
+    guards.Guard(
+        "banking_account", "INSERT", "an account opens empty", "NEW.balance_minor <> 0 OR NEW.entry_count <> 0"
+    ),
+    guards.Guard(
+        "banking_account",
+        "UPDATE",
+        "a balance changes only by the next entry, and a number or kind never",
+        """NEW.number <> OLD.number OR NEW.kind <> OLD.kind OR (
+            (NEW.balance_minor <> OLD.balance_minor OR NEW.entry_count <> OLD.entry_count)
+            AND NOT EXISTS (
+                SELECT 1 FROM banking_entry e
+                WHERE e.account_id = OLD.id AND e.sequence = OLD.entry_count + 1
+                AND e.sequence = NEW.entry_count AND e.balance_after_minor = NEW.balance_minor))""",
+    ),
+)

@@ -1,0 +1,1 @@
+"""The sample bank. Everyone and everything in it is fictional."""

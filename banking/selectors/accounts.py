@@ -1,0 +1,50 @@
+from dataclasses import dataclass
+from uuid import UUID
+
+from django.db.models import Q, QuerySet
+
+from audit.services.enforcement import allows, missing, require
+from audit.services.trail import Act
+from banking.models import Account, AccountGrant
+from banking.selectors.resources import accounts_as_seen_by, resource_of
+from paysecure.core import clock
+from paysecure.core.actor import Actor
+from paysecure.core.permissions import Permission
+from paysecure.core.resource import Resource
+from paysecure.db.paging import PAGE_SIZE, Page, page_of
+
+
+@dataclass(frozen=True)
+class Held:
+    account: Account
+    resource: Resource
+
+
+def account_for(actor: Actor, account_id: UUID, *, to: Permission) -> tuple[Account, Act]:
+    """Fetch and check in one call. There is no other way to an account from outside."""
+    account = accounts_as_seen_by(actor).select_related("owner").filter(id=account_id).first()
+    if account is None:
+        raise missing(actor, to, "account", account_id)
+    return account, require(actor, to, resource_of(account))
+
+
+def _owned_or_shared(actor: Actor) -> QuerySet[Account]:
+    unexpired = Q(share__expires_at=None) | Q(share__expires_at__gt=clock.now())
+    shared = AccountGrant.objects.filter(unexpired, user_id=actor.id).values("content_object")
+    owned = Account.objects.filter(owner_id=actor.id).values("id")
+    # A union of two index reads. An OR across the join would scan every account.
+    return accounts_as_seen_by(actor).filter(id__in=owned.union(shared)).select_related("owner")
+
+
+def held_accounts(actor: Actor, *, to: Permission = Permission.VIEW_ACCOUNT) -> list[Held]:
+    """Own accounts first, then shared ones, each oldest first."""
+    require(actor, to)
+    found = sorted(_owned_or_shared(actor), key=lambda each: (each.owner_id != actor.id, each.opened_at))
+    return [Held(account, resource) for account in found if allows(actor, to, resource := resource_of(account))]
+
+
+def account_page(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[Account]:
+    require(actor, Permission.VIEW_ACCOUNT)
+    page = page_of(_owned_or_shared(actor), by=["opened_at", "id"], cursor=cursor, size=size)
+    rows = [account for account in page.rows if allows(actor, Permission.VIEW_ACCOUNT, resource_of(account))]
+    return Page(rows, page.next_cursor)

@@ -1,0 +1,81 @@
+"""Customers as staff see them."""
+
+from dataclasses import dataclass
+from uuid import UUID
+
+from django.db.models import Q
+
+from accounts.access.resources import describe
+from accounts.models import User
+from accounts.selectors import people
+from audit.models import EventType
+from audit.services.enforcement import allows, require
+from audit.services.trail import record
+from banking.models import Account
+from banking.rules.numbers import read_number
+from banking.selectors.resources import accounts_as_seen_by, resource_of
+from paysecure.core.actor import Actor, Reach
+from paysecure.core.decision import branch_limit
+from paysecure.core.permissions import Permission
+from paysecure.core.resource import STANDARD
+from paysecure.core.text import fold, mask_numbers
+from paysecure.db.validation import clean_text
+
+MIN_SEARCH_LENGTH, MAX_SEARCH_LENGTH, MOST_MATCHES = 2, 254, 20
+
+
+@dataclass(frozen=True)
+class Match:
+    """Only enough to pick the person."""
+
+    id: UUID
+    name: str
+    username: str
+    branch: str
+
+
+def _within_reach(actor: Actor) -> Q:
+    """Narrows the search in SQL as the decision will narrow it, so that the limit counts only matches."""
+    reach = Q(pk__in=[])
+    for holding in actor.permissions[Permission.SEARCH_CUSTOMERS]:
+        within = Q(pk__isnull=False)
+        if branch := branch_limit(actor, holding):
+            within &= Q(branch=branch) | Q(id__in=Account.objects.filter(branch=branch).values("owner"))
+        if holding.reach == Reach.MANAGED:
+            within &= Q(id__in=Account.objects.filter(manager_id=actor.id).values("owner"))
+        reach |= within
+    return reach
+
+
+def search(actor: Actor, text: str) -> list[Match]:
+    """By part of a name, or by the start of a username, or by a whole e-mail address or account number."""
+    act = require(actor, Permission.SEARCH_CUSTOMERS)
+    text = clean_text(text, field="q", least=MIN_SEARCH_LENGTH, most=MAX_SEARCH_LENGTH)
+    match = Q(name__icontains=text) | Q(username__startswith=fold(text)) | Q(email=fold(text))
+    if number := read_number(text):
+        match |= Q(id__in=Account.objects.filter(number=number, classification=STANDARD).values("owner"))
+    candidates = people.customers().filter(match, _within_reach(actor)).exclude(id=actor.id)
+    found = [
+        Match(user.id, user.name, user.username, user.branch_id)
+        for user in candidates.prefetch_related("bank_accounts").order_by("name", "id")[:MOST_MATCHES]
+        if allows(actor, Permission.SEARCH_CUSTOMERS, describe(user, actor))
+    ]
+    record(EventType.CUSTOMERS_SEARCHED, act, searched_for=mask_numbers(text), matches=len(found))
+    return found
+
+
+def match_for(actor: Actor, customer_id: UUID) -> Match:
+    customer, _act = people.customer_for(actor, customer_id, to=Permission.SEARCH_CUSTOMERS)
+    return Match(customer.id, customer.name, customer.username, customer.branch_id)
+
+
+def profile(actor: Actor, customer_id: UUID) -> User:
+    return people.customer_for(actor, customer_id, to=Permission.VIEW_CUSTOMER)[0]
+
+
+def accounts_of(actor: Actor, customer_id: UUID) -> list[Account]:
+    """The accounts that the decision lets this staff member see. One recorded read names them all."""
+    owned = accounts_as_seen_by(actor).filter(owner_id=customer_id).order_by("opened_at")
+    visible = [account for account in owned if allows(actor, Permission.VIEW_ACCOUNT, resource_of(account))]
+    people.customer_for(actor, customer_id, to=Permission.VIEW_ACCOUNT, accounts=[str(a.id) for a in visible])
+    return visible

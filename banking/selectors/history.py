@@ -1,0 +1,93 @@
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime
+from uuid import UUID
+
+from django.db.models import F, Q, QuerySet
+from django.utils.translation import gettext as _
+
+from audit.services.enforcement import allows
+from banking.models import Account, Entry
+from banking.rules.numbers import read_number
+from banking.selectors.accounts import Held, account_for
+from paysecure.core.actor import Actor
+from paysecure.core.permissions import Permission
+from paysecure.core.text import mask
+from paysecure.db.paging import PAGE_SIZE, Page, page_of
+from paysecure.db.validation import clean_text
+
+MAX_SEARCH_LENGTH = 100
+_LATEST = 6
+
+
+@dataclass(frozen=True)
+class Line:
+    id: UUID
+    account: Account
+    booked_at: datetime
+    reference: str
+    counterparty: str
+    amount_minor: int
+    balance_after_minor: int
+    # The receipt, for money that left this account.
+    transfer_id: UUID | None
+
+
+def _entries() -> QuerySet[Entry]:
+    related = Entry.objects.select_related("journal", "counterparty__owner")
+    return related.annotate(transfer_id=F("journal__transfer__id"))
+
+
+def _counterparty(entry: Entry, account: Account) -> str:
+    other = entry.counterparty
+    if other is None or other.owner is None:
+        return _("Paid in") if entry.amount_minor > 0 else _("Paid out")
+    if entry.amount_minor > 0:
+        return _("From %(name)s") % {"name": other.name if other.owner_id == account.owner_id else other.owner.name}
+    # A payer never learns the payee's name here: otherwise a cent would buy anyone's.
+    return _("To %(name)s") % {"name": other.name if other.owner_id == account.owner_id else mask(other.number)}
+
+
+def _line(entry: Entry, account: Account) -> Line:
+    return Line(
+        id=entry.public_id,
+        account=account,
+        booked_at=entry.journal.booked_at,
+        reference=entry.journal.reference,
+        counterparty=_counterparty(entry, account),
+        amount_minor=entry.amount_minor,
+        balance_after_minor=entry.balance_after_minor,
+        transfer_id=entry.transfer_id if entry.amount_minor < 0 else None,  # type: ignore[attr-defined]
+    )
+
+
+def _matching(actor: Actor, search: str) -> Q:
+    match = Q(journal__reference__icontains=search)
+    match |= Q(amount_minor__gt=0, counterparty__owner__name__icontains=search)
+    if number := read_number(search):
+        match |= Q(counterparty__number=number)
+    with suppress(ValueError):
+        amount_minor = actor.bank.currency.parse_typed(search.lstrip("+-"))
+        match |= Q(amount_minor=amount_minor) | Q(amount_minor=-amount_minor)
+    return match
+
+
+def history(actor: Actor, account_id: UUID, *, search: str = "", cursor: str = "", size: int = PAGE_SIZE) -> Page[Line]:
+    """`search` matches the reference, the amount, the payer's name or the other account's number."""
+    account, _act = account_for(actor, account_id, to=Permission.VIEW_TRANSACTIONS)
+    entries = _entries().filter(account_id=account.id)
+    if search := clean_text(search, field="q", most=MAX_SEARCH_LENGTH):
+        entries = entries.filter(_matching(actor, search))
+    page = page_of(entries, by=["sequence"], cursor=cursor, size=size)
+    return Page([_line(entry, account) for entry in page.rows], page.next_cursor)
+
+
+def latest(actor: Actor, held: Collection[Held]) -> list[Line]:
+    """The newest few entries across a customer's accounts."""
+    accounts = {h.account.id: h.account for h in held if allows(actor, Permission.VIEW_TRANSACTIONS, h.resource)}
+    tails = Q(pk__in=[])
+    for account in accounts.values():
+        tails |= Q(account_id=account.id, sequence__gt=account.entry_count - _LATEST)
+    entries = _entries().filter(tails).order_by("-id")[:_LATEST]
+    return [_line(entry, accounts[entry.account_id]) for entry in entries]

@@ -1,0 +1,46 @@
+from dataclasses import replace
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from django.db.models import Q, Sum
+from django.db.models.functions import Coalesce
+
+from accounts.models import Branch
+from audit.services.enforcement import missing, require
+from audit.services.trail import Act
+from banking.models import Transfer
+from banking.rules.payments import Spending
+from banking.selectors.resources import accounts_as_seen_by, resource_of
+from paysecure.core.actor import SECOND_FACTORS, Actor
+from paysecure.core.calendar import start_of_day
+from paysecure.core.permissions import Permission
+
+
+def transfer_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tuple[Transfer, Act]:
+    """Rights follow the paying account. Until it is paid, a transfer is its payer's alone."""
+    transfers = Transfer.objects.select_related("source", "destination", "payer")
+    transfer = transfers.filter(id=transfer_id).first()
+    if transfer is None:
+        raise missing(actor, to, "transfer", transfer_id)
+    source = resource_of(accounts_as_seen_by(actor).get(id=transfer.source_id))
+    act = require(actor, to, replace(source, type="transfer", id=str(transfer.id)))
+    is_receipt = transfer.status == Transfer.Status.COMPLETED and to == Permission.VIEW_TRANSACTIONS
+    if transfer.payer_id != actor.id and not is_receipt:
+        raise missing(actor, to, "transfer", transfer_id)
+    return transfer, act
+
+
+def spending(actor: Actor, at: datetime) -> Spending:
+    """What the actor has paid to others, from any account. A day is their branch's day."""
+    midnight, day_ago = start_of_day(at, Branch.objects.get(code=actor.branch).zone), at - timedelta(hours=24)
+    paid = Transfer.objects.filter(
+        payer_id=actor.id, between_own_accounts=False, completed_at__gte=min(midnight, day_ago)
+    )
+    strong = Q(confirmed_with__in=SECOND_FACTORS)
+    last_strong = paid.filter(strong).order_by("-completed_at").values("completed_at")[:1]
+    since_strong = ~strong & Q(completed_at__gt=day_ago, completed_at__gte=Coalesce(last_strong, day_ago))
+    totals = paid.aggregate(
+        today_minor=Sum("amount_minor", filter=Q(completed_at__gte=midnight), default=0),
+        unconfirmed_minor=Sum("amount_minor", filter=since_strong, default=0),
+    )
+    return Spending(**totals)

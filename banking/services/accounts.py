@@ -1,0 +1,98 @@
+"""Opening accounts, paying money in from outside, and suspending."""
+
+from dataclasses import replace
+from uuid import UUID
+
+from django.utils.translation import gettext as _
+
+from accounts.models import PaymentCode, User
+from accounts.selectors import people
+from accounts.services import factors
+from accounts.services.cases import clean_reason
+from audit.models import EventType
+from audit.services.trail import audited, record
+from banking.ledger import posting
+from banking.models import Account, Journal
+from banking.models.account import MAX_ACCOUNT_NAME_LENGTH
+from banking.models.journal import MAX_REFERENCE_LENGTH
+from banking.rules.numbers import new_number
+from banking.selectors.accounts import account_for
+from banking.selectors.resources import accounts_as_seen_by, resource_of
+from paysecure.core.actor import Actor
+from paysecure.core.errors import Conflict, InvalidInput
+from paysecure.core.permissions import Permission
+from paysecure.core.resource import CONFIDENTIAL, STANDARD
+from paysecure.db.validation import clean_text
+
+
+def unused_number() -> str:
+    while Account.objects.filter(number=(number := new_number())).exists():
+        pass
+    return number
+
+
+def check_amount(amount_minor: int) -> None:
+    if amount_minor <= 0:
+        raise InvalidInput("invalid_input", _("The amount must be more than zero."), field="amount")
+
+
+def open_account(
+    *, actor: Actor, customer_id: UUID, name: str, manager_id: UUID | None = None, confidential: bool = False
+) -> Account:
+    """The customer's first account brings their payment code."""
+    _customer, act = people.customer_for(actor, customer_id, to=Permission.OPEN_ACCOUNT)
+    with audited(act):
+        owner = User.objects.lock(customer_id)
+        account = Account.objects.create(
+            number=unused_number(),
+            name=clean_text(name, field="name", least=1, most=MAX_ACCOUNT_NAME_LENGTH),
+            owner=owner,
+            branch_id=owner.branch_id,
+            manager_id=manager_id,
+            classification=CONFIDENTIAL if confidential else STANDARD,
+        )
+        opened = resource_of(accounts_as_seen_by(actor).get(id=account.id))
+        record(EventType.ACCOUNT_OPENED, replace(act, resource=opened))
+        if not PaymentCode.objects.filter(user=owner).exists():
+            factors.issue_payment_code(act, owner)
+    return account
+
+
+def credit_account(*, actor: Actor, account_id: UUID, amount_minor: int, reference: str, key: str) -> Journal:
+    """Book money that reached the bank from outside, against the settlement account. Once per key."""
+    account, act = account_for(actor, account_id, to=Permission.CREDIT_ACCOUNT)
+    with audited(act):
+        check_amount(amount_minor)
+        settlement = Account.objects.get(kind=Account.Kind.SETTLEMENT)
+        journal, is_new = posting.post(
+            key="credit:" + clean_text(key, field="key", least=1, most=100),
+            legs={settlement.id: -amount_minor, account.id: amount_minor},
+            reference=clean_text(reference, field="reference", most=MAX_REFERENCE_LENGTH),
+        )
+        if is_new:
+            amount = actor.bank.currency.labelled(amount_minor)
+            record(EventType.ACCOUNT_CREDITED, act, amount=amount, journal=str(journal.id))
+    return journal
+
+
+def suspend_account(*, actor: Actor, account_id: UUID, reason: str) -> Account:
+    """A suspended account sends nothing. It can still be read and paid into."""
+    return _set_status(actor, account_id, reason, Account.Status.SUSPENDED, EventType.ACCOUNT_SUSPENDED)
+
+
+def unsuspend_account(*, actor: Actor, account_id: UUID, reason: str) -> Account:
+    return _set_status(actor, account_id, reason, Account.Status.OPEN, EventType.ACCOUNT_UNSUSPENDED)
+
+
+def _set_status(actor: Actor, account_id: UUID, reason: str, status: str, event_type: EventType) -> Account:
+    _account, act = account_for(actor, account_id, to=Permission.SUSPEND_ACCOUNT)
+    with audited(act):
+        reason = clean_reason(reason)
+        account = posting.lock_accounts([account_id])[account_id]
+        if account.status == Account.Status.CLOSED:
+            raise Conflict("account_closed", _("This account is closed."))
+        if account.status != status:
+            account.status = status
+            account.save(update_fields=["status"])
+            record(event_type, act, justification=reason)
+    return account

@@ -1,0 +1,54 @@
+"""A new bank: the institution, its own accounts and its first administrator."""
+
+from dataclasses import replace
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+
+from accounts.access import actors
+from accounts.models import User
+from accounts.rules.shipped import ADMINISTRATOR
+from accounts.services import institution, invitations, users
+from accounts.services.institution import MAIN_BRANCH, ORDINARY_HOURS, Hours
+from audit.models import EventType
+from audit.services.enforcement import require
+from audit.services.trail import audited, record
+from banking.models import Account
+from banking.services.accounts import unused_number
+from paysecure.core.permissions import Permission
+from paysecure.core.resource import Resource
+
+FIRST_ADMINISTRATOR = "admin"
+
+
+def open_books(*, name: str, currency: str, time_zone: str, hours: Hours = ORDINARY_HOURS) -> None:
+    with transaction.atomic():
+        institution.found_bank(name=name, currency=currency, time_zone=time_zone, hours=hours)
+        act = require(actors.server(Permission.OPEN_ACCOUNT), Permission.OPEN_ACCOUNT)
+        with audited(act):
+            settlement = Account.objects.create(
+                number=unused_number(),
+                name=_("Settlement"),
+                kind=Account.Kind.SETTLEMENT,
+                branch_id=MAIN_BRANCH,
+                floor_minor=None,
+            )
+            record(EventType.ACCOUNT_OPENED, replace(act, resource=Resource("account", str(settlement.id))))
+
+
+def found_real_bank(*, name: str, currency: str, time_zone: str, admin_email: str) -> str:
+    """All or nothing. Returns the first administrator's one-time link."""
+    with transaction.atomic():
+        open_books(name=name, currency=currency, time_zone=time_zone)
+        actor = actors.server(Permission.MANAGE_USERS, Permission.ASSIGN_ROLE)
+        admin = users.add_user(
+            actor=actor, username=FIRST_ADMINISTRATOR, email=admin_email, name=_("Administrator"), branch=MAIN_BRANCH
+        )
+        users.assign_role(actor=actor, user=admin, role=ADMINISTRATOR, justification="The first administrator")
+        return first_administrator_link()
+
+
+def first_administrator_link() -> str:
+    """Refused once they have set their password."""
+    admin = User.objects.get(username=FIRST_ADMINISTRATOR)
+    return invitations.link_for(invitations.invite(actor=actors.server(Permission.MANAGE_USERS), user=admin))

@@ -1,0 +1,167 @@
+"""Sharing an account. Every change takes the account's lock, as a payment from it does."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+from uuid import UUID
+
+from django.contrib.auth.models import Permission as StoredPermission
+from django.utils.translation import gettext as _
+
+from accounts.models import User
+from accounts.selectors import people
+from accounts.services import mail
+from audit.models import EventType
+from audit.services.enforcement import missing, require
+from audit.services.trail import Act, audited, record
+from banking.ledger.posting import lock_accounts
+from banking.models import Account, AccountGrant, Share
+from banking.models.share import LEVEL_CODENAMES, LEVELS
+from banking.selectors.accounts import account_for
+from paysecure.core import clock
+from paysecure.core.actor import Actor
+from paysecure.core.errors import AccessDenied, Conflict, InvalidInput, RuleBroken
+from paysecure.core.permissions import Level, Permission
+from paysecure.core.resource import Grant, Resource
+from paysecure.core.text import fold
+from paysecure.db.validation import clean_text
+
+MOST_SHARES, MAX_NAME_LENGTH = 20, 254
+_DOUBLE_CLICK = timedelta(minutes=1)
+
+
+def offer_share(*, actor: Actor, account_id: UUID, to: str, level: str, expires_at: datetime | None) -> Share:
+    """Invite someone by username or e-mail address. The result is the same whether or not they exist."""
+    _account, act = account_for(actor, account_id, to=Permission.SHARE_ACCOUNT)
+    with audited(act):
+        to = clean_text(fold(to), field="to", least=1, most=MAX_NAME_LENGTH)
+        if level not in LEVELS:
+            raise InvalidInput("invalid_input", _("Choose one of the options shown."), field="level")
+        lock_accounts([account_id])
+        account, act = account_for(actor, account_id, to=Permission.SHARE_ACCOUNT)
+        own_grant, now = act.resource.grant if act.resource else None, clock.now()
+        _check_expiry(expires_at, own_grant, now)
+
+        live = list(Share.objects.live(now).filter(account=account))
+        for share in live:
+            if share.offered_to != to:
+                continue
+            if (share.granted_by_id, share.level) == (actor.id, level) and now - share.granted_at < _DOUBLE_CLICK:
+                return share
+            raise Conflict("already_shared", _("They are already invited. End that share first."), field="to")
+        if len(live) >= MOST_SHARES:
+            message = _("An account can have %(most)d shares. End one first.") % {"most": MOST_SHARES}
+            raise RuleBroken("too_many_shares", message)
+
+        invitee = _invitee(actor, account, to)
+        share = Share.objects.create(
+            account=account,
+            offered_to=to,
+            user=invitee,
+            level=level,
+            granted_by_id=actor.id,
+            parent_id=own_grant.id if own_grant else None,
+            granted_at=now,
+            expires_at=expires_at,
+        )
+        _record(EventType.SHARE_OFFERED, act, share)
+        if invitee is not None:
+            mail.queue(invitee, actor.bank, _("You are invited to share an account"), "share_offered", share=share)
+    return share
+
+
+def _check_expiry(expires_at: datetime | None, own_grant: Grant | None, now: datetime) -> None:
+    if expires_at is not None and expires_at <= now:
+        raise InvalidInput("invalid_input", _("The share must end in the future."), field="duration")
+    own_end = own_grant.expires_at if own_grant else None
+    if own_end is not None and (expires_at is None or expires_at > own_end):
+        message = _("You cannot share this account for longer than it is shared with you.")
+        raise RuleBroken("share_too_long", message, field="duration")
+
+
+def _invitee(actor: Actor, account: Account, name: str) -> User | None:
+    user = people.find(name)
+    if user is None:
+        return None
+    if user.id == actor.id:
+        raise RuleBroken("share_with_self", _("That is you. Enter the other person."), field="to")
+    eligible = people.customers().filter(id=user.id, is_active=True).exists()
+    return user if eligible and user.id != account.owner_id else None
+
+
+def _offered_to(actor: Actor, share_id: UUID) -> tuple[Share, Act]:
+    share = Share.objects.select_related("account").filter(id=share_id).first()
+    if share is None:
+        raise missing(actor, Permission.ANSWER_SHARE, "share", share_id)
+    return share, require(actor, Permission.ANSWER_SHARE, Resource("share", str(share.id), share.user_id))
+
+
+def accept_share(*, actor: Actor, share_id: UUID) -> Share:
+    share, act = _offered_to(actor, share_id)
+    with audited(act):
+        lock_accounts([share.account_id])
+        share.refresh_from_db(fields=["accepted_at"])
+        now = clock.now()
+        live = Share.objects.live(now).filter(account_id=share.account_id, user_id=actor.id)
+        if not live.filter(id=share.id).exists():
+            raise Conflict("share_ended", _("This invitation was withdrawn or has run out."))
+        if share.accepted_at is not None:
+            return share
+        if live.exclude(accepted_at=None).exists():
+            raise Conflict("already_shared", _("You already share this account. Give that up first."))
+        # A grant whose share has expired gives nothing, but it still takes up the place.
+        AccountGrant.objects.filter(user_id=actor.id, content_object_id=share.account_id).delete()
+        share.accepted_at = now
+        share.save(update_fields=["accepted_at"])
+        permission = StoredPermission.objects.get(
+            content_type__app_label="banking", codename=LEVEL_CODENAMES[Level(share.level)]
+        )
+        AccountGrant.objects.create(user_id=actor.id, permission=permission, content_object=share.account, share=share)
+        _record(EventType.SHARE_ACCEPTED, act, share)
+    return share
+
+
+def leave_share(*, actor: Actor, share_id: UUID) -> None:
+    """Decline an invitation, or give up a share."""
+    share, act = _offered_to(actor, share_id)
+    with audited(act):
+        lock_accounts([share.account_id])
+        _end(act, share.id, "left")
+
+
+def end_share(*, actor: Actor, account_id: UUID, share_id: UUID) -> None:
+    """The owner may end any share; anyone else, those that they granted. It needs no fresh factor."""
+    account, act = account_for(actor, account_id, to=Permission.MANAGE_SHARES)
+    with audited(act):
+        lock_accounts([account_id])
+        share = Share.objects.filter(id=share_id, account=account).first()
+        if share is None:
+            raise missing(actor, Permission.MANAGE_SHARES, "share", share_id)
+        if actor.id not in (account.owner_id, share.granted_by_id):
+            raise AccessDenied("not_the_grantor", _("Only the owner, or whoever granted it, can end this share."))
+        _end(act, share.id, "ended")
+
+
+def _end(act: Act, share_id: UUID, why: str) -> None:
+    """End a share, and all that were granted under it."""
+    waiting = [(share, why) for share in Share.objects.filter(id=share_id, ended_at=None)]
+    while waiting:
+        share, why = waiting.pop()
+        share.ended_at = clock.now()
+        share.save(update_fields=["ended_at"])
+        AccountGrant.objects.filter(share=share).delete()
+        _record(EventType.SHARE_ENDED, act, share, why=why)
+        waiting += [(child, "grantor_left") for child in Share.objects.filter(parent=share, ended_at=None)]
+
+
+def _record(event_type: EventType, act: Act, share: Share, why: str = "") -> None:
+    account = share.account
+    about = Resource("account", str(account.id), account.owner_id, classification=account.classification)
+    record(
+        event_type,
+        replace(act, resource=about),
+        share=str(share.id),
+        shared_with=str(share.user_id or ""),
+        level=share.level,
+        expires_at=share.expires_at.isoformat(timespec="seconds") if share.expires_at else "never",
+        why=why,
+    )

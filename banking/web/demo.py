@@ -1,0 +1,25 @@
+import ipaddress
+
+from django.conf import settings
+from django.http import Http404, HttpResponse
+from django.shortcuts import render
+
+from banking.sample import credentials
+from paysecure import outbox
+from paysecure.http.request import Request
+from paysecure.http.routes import Door, admits
+
+_MAILS_SHOWN = 12
+
+
+@admits(Door.PUBLIC)
+def guide(request: Request) -> HttpResponse:
+    address = request.origin.ip_address
+    on_loopback = address is not None and ipaddress.ip_address(address).is_loopback
+    if not (settings.PAYSECURE_SERVES_DEMO and request.actor.bank.is_demo and on_loopback):
+        raise Http404
+    mails = [
+        {"to": mail["To"], "subject": mail["Subject"], "body": mail.get_content()}
+        for mail in outbox.newest(_MAILS_SHOWN)
+    ]
+    return render(request, "banking/demo.html", {"people": credentials.current(), "mails": mails})

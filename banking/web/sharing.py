@@ -1,0 +1,82 @@
+from datetime import timedelta
+from uuid import UUID
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpResponse
+from django.shortcuts import redirect, render
+from django.utils.translation import gettext_lazy as _
+
+from banking.models.share import LEVELS
+from banking.selectors.shares import shares_of
+from banking.services import sharing
+from paysecure.core import clock
+from paysecure.core.permissions import Level, Permission
+from paysecure.http.forms import Form, posted
+from paysecure.http.request import Request
+from paysecure.http.routes import ACTION, FORM, Door, admits
+
+OPEN_ENDED = "open"
+
+
+class ShareForm(Form):
+    to = forms.CharField(
+        label=_("Their username or e-mail address"),
+        help_text=_("They must bank here, and they must accept."),
+        max_length=sharing.MAX_NAME_LENGTH,
+        widget=forms.TextInput({"autocomplete": "off", "autocapitalize": "none", "spellcheck": "false"}),
+        error_messages={"required": _("Enter their username or e-mail address.")},
+    )
+    level = forms.ChoiceField(
+        label=_("What they may do"), choices=LEVELS, initial=Level.READ.value, widget=forms.RadioSelect
+    )
+    duration = forms.ChoiceField(
+        label=_("For how long"),
+        choices={
+            "1": _("1 day"),
+            "7": _("7 days"),
+            "30": _("30 days"),
+            "365": _("1 year"),
+            OPEN_ENDED: _("For as long as I have the account"),
+        },
+    )
+
+
+@admits(Door.CUSTOMER, Permission.MANAGE_SHARES, methods=FORM)
+def shares(request: Request, account_id: UUID) -> HttpResponse:
+    account, own_grant, live = shares_of(request.actor, account_id)
+    form = ShareForm(posted(request))
+    if form.is_valid():
+        with form.showing_refusals():
+            data = form.cleaned_data
+            if data["duration"] == OPEN_ENDED:
+                expires_at = own_grant.expires_at if own_grant else None
+            else:
+                expires_at = clock.now() + timedelta(days=int(data["duration"]))
+            sharing.offer_share(
+                actor=request.actor, account_id=account_id, to=data["to"], level=data["level"], expires_at=expires_at
+            )
+            messages.success(request, _("If they bank here, they have been invited. It starts when they accept."))
+            return redirect("shares", account_id)
+    return render(request, "banking/shares.html", {"account": account, "shares": live, "form": form})
+
+
+@admits(Door.CUSTOMER, Permission.MANAGE_SHARES, methods=ACTION)
+def end(request: Request, account_id: UUID, share_id: UUID) -> HttpResponse:
+    sharing.end_share(actor=request.actor, account_id=account_id, share_id=share_id)
+    messages.success(request, _("The share has ended, along with any that were made under it."))
+    return redirect("shares", account_id)
+
+
+@admits(Door.CUSTOMER, Permission.ANSWER_SHARE, methods=ACTION)
+def accept(request: Request, share_id: UUID) -> HttpResponse:
+    share = sharing.accept_share(actor=request.actor, share_id=share_id)
+    messages.success(request, _("The account is now shared with you."))
+    return redirect("account", share.account_id)
+
+
+@admits(Door.CUSTOMER, Permission.ANSWER_SHARE, methods=ACTION)
+def leave(request: Request, share_id: UUID) -> HttpResponse:
+    sharing.leave_share(actor=request.actor, share_id=share_id)
+    messages.info(request, _("That account is not shared with you any more."))
+    return redirect("dashboard")

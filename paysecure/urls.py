@@ -1,0 +1,26 @@
+from importlib import import_module
+
+from django.urls import include, path
+
+from accounts.admin.site import site
+from paysecure.http import problems
+from paysecure.http.health import healthz
+
+# Each registers its screens, in the order of the admin's tabs.
+for screens in ("banking.admin.customers", "banking.admin.accounts", "accounts.admin.people"):
+    import_module(screens)
+
+urlpatterns = [
+    path("healthz", healthz, name="healthz"),
+    path("admin/", site.urls),
+    path("api/v1/", include("accounts.api.urls")),
+    path("api/v1/", include("banking.api.urls")),
+    path("", include("accounts.web.urls")),
+    path("", include("audit.web.urls")),
+    path("", include("banking.web.urls")),
+]
+
+handler400 = problems.bad_request
+handler403 = problems.forbidden
+handler404 = problems.not_found
+handler500 = problems.server_error

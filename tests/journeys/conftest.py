@@ -1,0 +1,76 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture
+def chromium():
+    names = [os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        pytest.skip("Chromium is not installed, so the browser tests did not run")
+    expect.set_options(timeout=20_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+        yield browser
+        browser.close()
+
+
+class Visitor:
+    """One person's browser. Set SCREENSHOTS to a folder to keep a picture of each page that is looked at."""
+
+    def __init__(self, browser, url, width, faults, **options):
+        self.width = width
+        self.page = browser.new_context(base_url=url, viewport={"width": width, "height": 800}, **options).new_page()
+        self.page.on("pageerror", lambda error: faults.append(str(error)))
+        self.page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+        self.page.on("response", lambda reply: self._note(reply, faults))
+
+    def _note(self, reply, faults):
+        if reply.status >= 500 or ("/static/" in reply.url and reply.status >= 400):
+            faults.append(f"{reply.status} {reply.url}")
+
+    def press(self, name, role="button"):
+        with self.page.expect_navigation():
+            self.page.get_by_role(role, name=name).first.click()
+
+    def follow(self, name):
+        self.press(name, "link")
+
+    def fill(self, **fields):
+        for name, value in fields.items():
+            self.page.fill(f"[name={name}]", value)
+
+    def sees(self, *texts):
+        for text in texts:
+            expect(self.page.locator("main")).to_contain_text(text)
+
+    @property
+    def text(self):
+        return self.page.inner_text("main")
+
+    def sign_in(self, username, password, phone=None):
+        self.fill(username=username, password=password)
+        self.press("Sign in")
+        if phone:
+            self.look("code")
+            self.fill(code=phone.next_code())
+            self.press("Sign in")
+
+    def look(self, name):
+        assert self.page.evaluate("getComputedStyle(document.querySelector('.masthead-row')).display") == "grid"
+        assert self.page.evaluate("document.documentElement.scrollWidth") <= self.width, f"{name} scrolls sideways"
+        if folder := os.environ.get("SCREENSHOTS"):
+            self.page.screenshot(path=Path(folder) / f"{name}-{self.width}.png", full_page=True)
+
+
+@pytest.fixture(params=[360, 1280])
+def visit(request, chromium):
+    faults = []
+    yield lambda url, **options: Visitor(chromium, url, request.param, faults, **options)
+    assert faults == []

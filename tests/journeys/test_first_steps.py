@@ -1,0 +1,58 @@
+import re
+
+from tests.support.codes import Phone, digits_at, positions_on
+
+PASSWORD = "Tulip-engine-47-quay"
+
+
+def test_a_new_banks_administrator_joins_by_the_printed_link(empty, visit):
+    printed = empty.run(
+        "init", "--name=First Mutual", "--currency=EUR", "--time-zone=Europe/Lisbon", "--admin-email=it@bank.example"
+    )
+    link = re.search(r"/join/\S+", printed)[0]
+
+    with empty.serving("serve") as url:
+        admin = visit(url)
+        admin.page.goto(link)
+        phone = Phone(admin.page.inner_text("#secret"))
+        admin.look("join")
+        admin.fill(password=PASSWORD, password_again=PASSWORD, code=phone.next_code())
+        admin.press("Finish")
+        admin.sign_in("it@bank.example", PASSWORD, phone)
+        admin.sees("Your desk", "Administrator")
+        assert "fictional" not in admin.page.content()
+
+        admin.follow("Roles")
+        admin.sees("16 roles", "Payments operator")
+        admin.look("roles")
+        admin.page.locator(".tabs").get_by_text("Staff", exact=True).click()
+        admin.sees("1 user", "Administrator")
+        admin.look("staff")
+
+        for gone in (link, "/demo/"):
+            assert admin.page.goto(gone).status == 404
+
+
+def test_a_customer_adds_an_authenticator_app(installed, visit):
+    secrets = installed.users["customer2"]
+
+    with installed.serving("demo") as url:
+        customer = visit(url)
+        customer.page.goto("/security/")
+        customer.sign_in("customer2", secrets["password"])
+        customer.look("security")
+        customer.press("Add an authenticator app")
+        customer.look("step-up")
+        customer.fill(code=digits_at(secrets["payment_code"], positions_on(customer.text)))
+        customer.press("Confirm")
+        customer.look("resume")
+        customer.press("Continue")
+        phone = Phone(customer.page.inner_text("#secret"))
+        customer.look("enrol")
+        customer.fill(code=phone.next_code())
+        customer.press("Turn it on")
+        customer.sees("Your authenticator app is on")
+
+        customer.press("Sign out")
+        customer.sign_in("customer2", secrets["password"], phone)
+        customer.sees("Your accounts")

@@ -1,0 +1,22 @@
+"""The product's own settings, over a throw-away home. DATABASE_URL still chooses the database."""
+
+import atexit
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+from paysecure.core.keyring import Keyring
+from paysecure.home import write_keys
+
+_home = Path(tempfile.mkdtemp(prefix="paysecure-test-"))
+atexit.register(shutil.rmtree, _home, ignore_errors=True)
+write_keys(_home, Keyring.generate(is_demo=True))
+for _name in ("EMAIL_URL", "PAYSECURE_URL", "PAYSECURE_TRUSTED_PROXIES"):
+    os.environ.pop(_name, None)
+os.environ["PAYSECURE_HOME"] = str(_home)
+
+from paysecure.settings import *  # noqa: E402, F403
+
+if os.environ.get("DATABASE_URL"):
+    DATABASES["default"]["TEST"] = {"NAME": f"test_paysecure_{os.getpid()}"}  # noqa: F405

@@ -1,0 +1,38 @@
+"""What a customer's phone and memory do, written apart from the product's own code."""
+
+import base64
+import hmac
+import re
+import time
+
+
+def totp(secret, steps_ahead=0):
+    counter = int(time.time()) // 30 + steps_ahead
+    digest = hmac.digest(base64.b32decode(secret), counter.to_bytes(8), "sha1")
+    offset = digest[-1] & 15
+    return f"{(int.from_bytes(digest[offset : offset + 4]) & 0x7FFFFFFF) % 10**6:06}"
+
+
+class Phone:
+    """Gives each code once, and waits when the bank would accept no unused one."""
+
+    def __init__(self, secret):
+        self.secret, self.last = secret, 0
+
+    def next_code(self):
+        while (now := int(time.time()) // 30) + 1 <= self.last:
+            time.sleep(0.25)
+        self.last = max(now, self.last + 1)
+        return totp(self.secret, self.last - int(time.time()) // 30)
+
+
+def digits_at(payment_code, positions):
+    return "".join(payment_code[position - 1] for position in positions)
+
+
+def positions_on(page_text):
+    return [int(number) for number in re.search(r"Digits ([\d, ]+) of your", page_text)[1].split(",")]
+
+
+def wrong(code):
+    return code[:-1] + str((int(code[-1]) + 1) % 10)

@@ -1,0 +1,109 @@
+"""A whole bank outside the test process: its own home and database, run by the real commands."""
+
+import json
+import os
+import shutil
+import signal
+import socket
+import sqlite3
+import subprocess
+import sys
+import time
+import uuid
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import psycopg
+import requests
+
+ROOT = Path(__file__).parents[2]
+SERVER_URL = os.environ.get("DATABASE_URL")
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def _on_server(statement):
+    with psycopg.connect(SERVER_URL, autocommit=True) as connection:
+        connection.execute(statement)
+
+
+class Installation:
+    def __init__(self, home, copy_of=None, command=(sys.executable, str(ROOT / "manage.py"))):
+        self.home, self.command = home, command
+        self.env = {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
+        self.env["PAYSECURE_HOME"] = str(home)
+        self.database = f"test_paysecure_{uuid.uuid4().hex}"
+        if copy_of:
+            shutil.copytree(copy_of.home, home)
+        if SERVER_URL:
+            _on_server(f"CREATE DATABASE {self.database}" + (f" TEMPLATE {copy_of.database}" if copy_of else ""))
+            address, mark, options = SERVER_URL.partition("?")
+            self.env["DATABASE_URL"] = f"{address.rpartition('/')[0]}/{self.database}{mark}{options}"
+
+    def close(self):
+        if SERVER_URL:
+            _on_server(f"DROP DATABASE {self.database} WITH (FORCE)")
+
+    def run(self, *arguments, expect=0, stdin="", **env):
+        done = subprocess.run(
+            [*self.command, *arguments],
+            env=self.env | env,
+            cwd=self.home.parent,
+            input=stdin,
+            capture_output=True,
+            text=True,
+            timeout=180,
+        )
+        output = done.stdout + done.stderr
+        assert done.returncode == expect, output
+        assert "Traceback" not in output, output
+        return output.strip()
+
+    def sql(self, statement):
+        if SERVER_URL:
+            connection = psycopg.connect(self.env["DATABASE_URL"], autocommit=True)
+        else:
+            connection = sqlite3.connect(self.home / "paysecure.sqlite3", timeout=30, isolation_level=None)
+        with closing(connection):
+            cursor = connection.execute(statement)
+            return cursor.fetchall() if cursor.description else None
+
+    @property
+    def users(self):
+        return json.loads((self.home / "demo.json").read_text())["users"]
+
+    @contextmanager
+    def serving(self, *arguments, **env):
+        """Yields the address. Afterwards the server must have stopped cleanly and logged no fault."""
+        port = free_port()
+        url, self.log = f"http://localhost:{port}", self.home.parent / f"server-{port}.log"
+        with self.log.open("w") as log:
+            server = subprocess.Popen(
+                [*self.command, *arguments, "--port", str(port)],
+                env=self.env | env,
+                cwd=self.home.parent,
+                stdout=log,
+                stderr=log,
+            )
+        try:
+            self._wait_for(server, url)
+            yield url
+        finally:
+            server.send_signal(signal.SIGTERM)
+            server.wait(30)
+        assert server.returncode == 0, self.log.read_text()
+        assert "Traceback" not in self.log.read_text(), self.log.read_text()
+
+    def _wait_for(self, server, url):
+        for _ in range(900):
+            assert server.poll() is None, self.log.read_text()
+            try:
+                requests.get(f"{url}/healthz", timeout=30).raise_for_status()
+            except requests.ConnectionError:
+                time.sleep(0.1)
+            else:
+                return
+        raise AssertionError(f"The server did not start:\n{self.log.read_text()}")
