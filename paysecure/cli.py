@@ -47,8 +47,10 @@ def main() -> None:
     os.environ["DJANGO_SETTINGS_MODULE"] = "paysecure.settings"
     try:
         # Django hides a settings error behind "Unknown command", so the settings are read here first.
-        import paysecure.settings  # noqa: F401
+        from paysecure import settings
 
+        if command == "migrate":
+            settings.PAYSECURE_HOME.mkdir(parents=True, exist_ok=True)
         execute_from_command_line(["paysecure", *sys.argv[1:]])
     except ImproperlyConfigured as error:
         sys.exit(str(error))

@@ -4,7 +4,6 @@ import secrets
 from pathlib import Path
 
 from paysecure import environment
-from paysecure.core.bank import Limits
 from paysecure.core.text import MAX_BODY_BYTES
 from paysecure.home import read_keys
 
@@ -100,7 +99,8 @@ PASSWORD_HASHERS = ["accounts.hashers.Argon2idHasher"]
 LOGIN_URL = "login"
 
 SESSION_ENGINE = "accounts.gate.session_store"
-SESSION_COOKIE_AGE = int(Limits().session_lifetime.total_seconds())
+# Only how long the row is kept. The gate enforces the session's own, much shorter, limits.
+SESSION_COOKIE_AGE = 24 * 3600
 SESSION_EXPIRE_AT_BROWSER_CLOSE = True
 MESSAGE_STORAGE = "django.contrib.messages.storage.session.SessionStorage"
 

@@ -1,6 +1,5 @@
 """Opening and closing the case under which staff read a customer."""
 
-from dataclasses import replace
 from uuid import UUID
 
 from django.utils.translation import gettext as _
@@ -73,6 +72,4 @@ def _close(act: Act, case: Case) -> None:
 
 
 def _under(act: Act, case: Case) -> Act:
-    assert act.decision is not None
-    resource = Resource("case", str(case.id), case.customer_id)
-    return replace(act, resource=resource, decision=replace(act.decision, case=case.as_open_case()))
+    return act.about(Resource("case", str(case.id), case.customer_id)).under(case.as_open_case())

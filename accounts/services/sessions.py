@@ -10,9 +10,9 @@ from accounts.access import actors
 from accounts.models import SignIn, User
 from accounts.rules import sign_in as rules
 from accounts.rules.sign_in import Ending
-from accounts.services import challenge, lockout
+from accounts.services import challenge
 from accounts.services.challenge import Prompt
-from accounts.services.sign_in import check_password
+from accounts.services.sign_in import check_password, clear_failures
 from audit.models import EventType
 from audit.services.trail import Act, audited, record, refused
 from paysecure.core import clock
@@ -90,8 +90,9 @@ def step_up(*, actor: Actor, code: str) -> None:
     assert actor.proof.sign_in_id is not None
     (method,) = step_up_prompt(actor).methods
     if method == Method.PASSWORD:
-        check_password(act, User.objects.get(id=actor.id), code, typed=actor.username)
-        lockout.clear(lockout.user_name(actor.id), lockout.typed_name(actor.username))
+        user = User.objects.get(id=actor.id)
+        check_password(act, user, code, typed=user.username)
+        clear_failures(user)
     with audited(act):
         if method != Method.PASSWORD:
             challenge.answer(actor, method=method, code=code, acceptable=[method])

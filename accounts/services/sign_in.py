@@ -83,7 +83,7 @@ def answer(*, origin: Origin, sign_in_id: UUID, code: str) -> SignIn:
             with audited(act):
                 sign_in.refresh_from_db(fields=["completed_at"])
                 if sign_in.completed_at is None:
-                    _check_code(act, name, code)
+                    _check_code(act, sign_in.user, code)
                     _take_step(act, sign_in, Method.TOTP, (Method.PASSWORD, Method.TOTP))
                 else:
                     raise expired
@@ -94,7 +94,8 @@ def answer(*, origin: Origin, sign_in_id: UUID, code: str) -> SignIn:
     return sign_in
 
 
-def _check_code(act: Act, name: str, code: str) -> None:
+def _check_code(act: Act, user: User, code: str) -> None:
+    name = lockout.user_name(user.id)
     try:
         if lockout.is_locked(act.actor, name):
             raise _locked_out(act.actor)
@@ -102,6 +103,8 @@ def _check_code(act: Act, name: str, code: str) -> None:
     except Refusal as refusal:
         if isinstance(refusal, AuthenticationFailed):
             _count_failure(act, name)
+            for typed in _typed_names(user):
+                lockout.count_failure(act.actor, typed)
         raise refused(refusal, act, event_type=EventType.SIGN_IN_FAILED) from None
 
 
@@ -112,8 +115,7 @@ def _take_step(act: Act, sign_in: SignIn, method: Method, steps: Sequence[Method
         # Signing in counts as a fresh factor only if it used the strongest method that the person has.
         if rules.step_up_method(challenge.ask(sign_in.user_id).methods) == method:
             sign_in.proved_at = sign_in.completed_at
-        user = sign_in.user
-        lockout.clear(lockout.user_name(user.id), *map(lockout.typed_name, (user.username, user.email)))
+        clear_failures(sign_in.user)
         record(EventType.SIGNED_IN, act, methods=sign_in.methods)
     sign_in.save()
 
@@ -148,6 +150,14 @@ def check_password(act: Act, user: User | None, password: str, *, typed: str) ->
             reason = "locked_out" if locked else "user_inactive" if right else "wrong_password"
         refused(refusal, act, event_type=EventType.SIGN_IN_FAILED, reason=reason if user else "unknown_user")
     raise refusal
+
+
+def clear_failures(user: User) -> None:
+    lockout.clear(lockout.user_name(user.id), *_typed_names(user))
+
+
+def _typed_names(user: User) -> list[str]:
+    return [lockout.typed_name(name) for name in (user.username, user.email)]
 
 
 def _count_failure(act: Act, name: str) -> None:

@@ -95,5 +95,5 @@ def issue_demo_token(*, actor: Actor, username: str) -> str:
         )
         set_token_value(stored, token)
         stored.save()
-        record(EventType.TOKEN_ISSUED, replace(act, resource=describe(user, actor)), service=DEMO_SERVICE)
+        record(EventType.TOKEN_ISSUED, act.about(describe(user, actor)), service=DEMO_SERVICE)
     return token

@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from dataclasses import replace
 from datetime import date, datetime
 
 from django.core.exceptions import ValidationError
@@ -83,7 +82,7 @@ def add_user(
             user.save(force_insert=True)
         except IntegrityError:
             raise Conflict("user_exists", _("That username or e-mail address is in use.")) from None
-        record(EventType.USER_CREATED, replace(act, resource=describe(user, actor)))
+        record(EventType.USER_CREATED, act.about(describe(user, actor)))
     return user
 
 

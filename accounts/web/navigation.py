@@ -24,16 +24,20 @@ def _links(actor: Actor) -> list[tuple[str, str]]:
     return [(reverse(route), label) for route, label, held in offered if held]
 
 
+def _section(path: str) -> str:
+    return path.split("/")[1] or "accounts"
+
+
 def page_context(request: HttpRequest) -> dict[str, Any]:
     actor: Actor | None = getattr(request, "actor", None)
     if actor is None:
         return {}
     links = _links(actor)
-    matching = [path for path, _label in links if path != "/" and request.path.startswith(path)]
+    here = _section(request.path)
     return {
         "actor": actor,
         "bank": actor.bank,
         "navigation": links,
-        "section": matching[0] if matching else "/" if request.path == "/" else "",
+        "section": next((path for path, _label in links if _section(path) == here), None),
         "serves_demo": settings.PAYSECURE_SERVES_DEMO,
     }

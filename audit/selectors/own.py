@@ -89,6 +89,7 @@ def staff_access(actor: Actor, *, cursor: str = "") -> Page[Look]:
         Permission.VIEW_ACCOUNT: _("An account and its balance"),
         Permission.VIEW_TRANSACTIONS: _("An account's history"),
         Permission.VIEW_CUSTOMER_TRAIL: _("Your activity"),
+        Permission.VIEW_TRAIL: _("Your activity"),
     }
     looks = [
         Look(event.timestamp, event.staff_role, event.purpose_label, what.get(event.action, event.label))

@@ -97,10 +97,17 @@ def read_event(actor: Actor, event_id: int, *, describe: Describe) -> tuple[Even
     event = events.filter(id=event_id).first()
     if event is None:
         raise missing(actor, Permission(act.action), "event", event_id)
-    record(EventType.TRAIL_READ, replace(act, resource=Resource("event", str(event.id), event.customer_id)))
+    case = actor.cases.get(event.customer_id) if event.customer_id else None
+    record(EventType.TRAIL_READ, act.about(Resource("event", str(event.id), event.customer_id)).under(case))
     changes = Change.objects.filter(cid=event.request_id, person_id=event.customer_id).order_by("id")
-    person_key = PersonKey.objects.filter(id=event.customer_id).first() if event.customer_id else None
-    key = person_key.key if person_key else None
-    return event, [
-        Difference(each.object_repr, list(each.before_and_after(key).items())) for each in changes[:_MOST_CHANGES]
-    ]
+    key = _key_to_details(actor, event.customer_id)
+    shown = changes[:_MOST_CHANGES]
+    return event, [Difference(each.object_repr, list(each.before_and_after(key).items())) for each in shown]
+
+
+def _key_to_details(actor: Actor, person_id: UUID | None) -> bytes | None:
+    """Auditors read personal details in the trail. Other staff need a case, or it would be a way around one."""
+    if person_id is None or not (person_id in actor.cases or allows(actor, Permission.VERIFY)):
+        return None
+    stored = PersonKey.objects.filter(id=person_id).first()
+    return stored.key if stored else None

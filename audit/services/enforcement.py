@@ -74,7 +74,7 @@ def require_any(actor: Actor, permissions: Sequence[Permission], **details: Any)
 
 def missing(actor: Actor, permission: Permission, resource_type: str, resource_id: object) -> Refusal:
     """The recorded refusal for an object that does not exist."""
-    return refused(_not_found(), Act(actor, permission, Resource(resource_type, str(resource_id))))
+    return refused(_not_found(), Act(actor, permission, Resource(resource_type, str(resource_id)[:64])))
 
 
 def _not_found() -> NotFound:

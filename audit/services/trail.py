@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from django.db import transaction
@@ -11,7 +11,7 @@ from django.db import transaction
 from audit.models import Event, EventType, Result
 from audit.models.change import acting
 from paysecure.core import clock
-from paysecure.core.actor import Actor
+from paysecure.core.actor import Actor, OpenCase
 from paysecure.core.decision import Decision
 from paysecure.core.errors import AccessDenied, AuthenticationFailed, NotFound, Refusal
 from paysecure.core.resource import Resource
@@ -29,6 +29,13 @@ class Act:
     action: str
     resource: Resource | None = None
     decision: Decision | None = None
+
+    def about(self, resource: Resource) -> "Act":
+        return replace(self, resource=resource)
+
+    def under(self, case: OpenCase | None) -> "Act":
+        assert self.decision is not None
+        return replace(self, decision=replace(self.decision, case=case))
 
 
 def _event(

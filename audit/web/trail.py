@@ -76,10 +76,18 @@ def events(request: Request) -> HttpResponse:
 def event(request: Request, event_id: int) -> HttpResponse:
     timezone.activate("UTC")
     found, differences = trail.read_event(request.actor, event_id, describe=people.describe_user)
-    concerning = people.usernames({found.customer_id}).get(found.customer_id)
-    details = [
-        (name.replace("_", " ").capitalize(), ", ".join(value) if isinstance(value, list) else str(value))
-        for name, value in sorted(found.details.items())
-    ]
-    context = {"event": found, "details": details, "differences": differences, "concerning": concerning}
+    details = dict(found.details)
+    shared_with = UUID(details["shared_with"]) if details.get("shared_with") else None
+    names = people.usernames({found.customer_id, shared_with})
+    if shared_with:
+        details["shared_with"] = names.get(shared_with)
+    context = {
+        "event": found,
+        "concerning": names.get(found.customer_id),
+        "differences": differences,
+        "details": [
+            (name.replace("_", " ").capitalize(), ", ".join(value) if isinstance(value, list) else str(value))
+            for name, value in sorted(details.items())
+        ],
+    }
     return render(request, "audit/event.html", context)

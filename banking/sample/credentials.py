@@ -36,8 +36,11 @@ def unused_code(app: AuthenticatorApp) -> str | None:
 
 
 def current() -> list[Credentials]:
-    """Customers first."""
-    users = json.loads((settings.PAYSECURE_HOME / _FILE).read_bytes())["users"]
+    """Customers first. Nobody, if the file is gone or damaged: the passwords are kept nowhere else."""
+    try:
+        users = json.loads((settings.PAYSECURE_HOME / _FILE).read_bytes())["users"]
+    except (OSError, ValueError, KeyError):
+        return []
     confirmed = AuthenticatorApp.objects.filter(confirmed=True).select_related("user")
     apps = {app.user.username: app for app in confirmed}
     codes = {each.user.username: each.code for each in PaymentCode.objects.select_related("user")}

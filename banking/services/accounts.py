@@ -1,6 +1,5 @@
 """Opening accounts, paying money in from outside, and suspending."""
 
-from dataclasses import replace
 from uuid import UUID
 
 from django.utils.translation import gettext as _
@@ -52,7 +51,7 @@ def open_account(
             classification=CONFIDENTIAL if confidential else STANDARD,
         )
         opened = resource_of(accounts_as_seen_by(actor).get(id=account.id))
-        record(EventType.ACCOUNT_OPENED, replace(act, resource=opened))
+        record(EventType.ACCOUNT_OPENED, act.about(opened))
         if not PaymentCode.objects.filter(user=owner).exists():
             factors.issue_payment_code(act, owner)
     return account

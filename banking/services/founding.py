@@ -1,6 +1,5 @@
 """A new bank: the institution, its own accounts and its first administrator."""
 
-from dataclasses import replace
 
 from django.db import transaction
 from django.utils.translation import gettext as _
@@ -33,7 +32,7 @@ def open_books(*, name: str, currency: str, time_zone: str, hours: Hours = ORDIN
                 branch_id=MAIN_BRANCH,
                 floor_minor=None,
             )
-            record(EventType.ACCOUNT_OPENED, replace(act, resource=Resource("account", str(settlement.id))))
+            record(EventType.ACCOUNT_OPENED, act.about(Resource("account", str(settlement.id))))
 
 
 def found_real_bank(*, name: str, currency: str, time_zone: str, admin_email: str) -> str:

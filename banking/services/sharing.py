@@ -1,6 +1,5 @@
 """Sharing an account. Every change takes the account's lock, as a payment from it does."""
 
-from dataclasses import replace
 from datetime import datetime, timedelta
 from uuid import UUID
 
@@ -158,7 +157,7 @@ def _record(event_type: EventType, act: Act, share: Share, why: str = "") -> Non
     about = Resource("account", str(account.id), account.owner_id, classification=account.classification)
     record(
         event_type,
-        replace(act, resource=about),
+        act.about(about),
         share=str(share.id),
         shared_with=str(share.user_id or ""),
         level=share.level,

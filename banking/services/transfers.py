@@ -205,5 +205,5 @@ def _record(event_type: EventType, act: Act, transfer: Transfer, **details: str)
         "to": mask(transfer.destination.number),
         "to_account": str(transfer.destination_id),
     }
-    about = replace(act, resource=replace(act.resource, type="transfer", id=str(transfer.id)))
+    about = act.about(replace(act.resource, type="transfer", id=str(transfer.id)))
     record(event_type, about, **details)  # type: ignore[arg-type]

@@ -9,6 +9,8 @@ from typing import Any, Literal
 
 from django.db import connection, transaction
 
+from paysecure.db import schema
+
 _PREFIX = "guard_"
 
 
@@ -95,6 +97,8 @@ def missing() -> list[str]:
 
 
 def install(**_: Any) -> None:
+    if not schema.is_current():
+        return
     with transaction.atomic(), connection.cursor() as cursor:
         for statements in _expected().values():
             for statement in statements:
