@@ -5,11 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from django.core.management import CommandError
-from django.core.wsgi import get_wsgi_application
 from django.db import connection
 from gunicorn.app.base import BaseApplication
 
 from paysecure.environment import THREADS_PER_PROCESS
+from paysecure.http.handler import Handler
 
 
 class _Server(BaseApplication):  # type: ignore[misc]
@@ -22,7 +22,7 @@ class _Server(BaseApplication):  # type: ignore[misc]
             self.cfg.set(name, value)
 
     def load(self) -> Any:
-        return get_wsgi_application()
+        return Handler()
 
 
 def listen(host: str, port: int) -> socket.socket:

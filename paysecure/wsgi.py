@@ -1,6 +1,9 @@
 import os
 
-from django.core.wsgi import get_wsgi_application
+import django
+
+from paysecure.http.handler import Handler
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "paysecure.settings")
-application = get_wsgi_application()
+django.setup(set_prefix=False)
+application = Handler()

@@ -1,7 +1,6 @@
 """What happens to every request before Django looks at it."""
 
 from collections.abc import Callable
-from io import BytesIO
 
 from django.conf import settings
 from django.http import HttpResponse
@@ -55,20 +54,9 @@ class BodyLimitMiddleware(_Middleware):
     """Refuses a large body by its declared length, before reading any of it."""
 
     def __call__(self, request: Request) -> HttpResponse:
-        meta = request.META
-        if "chunked" in meta.get("HTTP_TRANSFER_ENCODING", "").lower():
-            # Django takes a body with no length for an empty one.
-            try:
-                body = meta["wsgi.input"].read(MAX_BODY_BYTES + 1)
-            except OSError:
-                return failure(request, 400, "bad_request", _("The request's body could not be read."))
-            request._stream, meta["CONTENT_LENGTH"] = BytesIO(body), str(len(body))
-        length = str(meta.get("CONTENT_LENGTH") or 0)
+        length = str(request.META.get("CONTENT_LENGTH") or 0)
         if not (length.isascii() and length.isdigit()):
-            return failure(request, 400, "bad_request", _("The Content-Length header is not a number."))
+            return failure(request, 400, "bad_request", _("The request's body could not be read."))
         if len(length) > 10 or int(length) > MAX_BODY_BYTES:
             return failure(request, 413, "body_too_large", _("The request is larger than 1 MB."))
-        # Django would decode the request with any codec that the client names, such as "rot13".
-        if request.encoding:
-            request.encoding = "utf-8"
         return self.get_response(request)
