@@ -1,6 +1,5 @@
 """A new bank: the institution, its own accounts and its first administrator."""
 
-
 from django.db import transaction
 from django.utils.translation import gettext as _
 

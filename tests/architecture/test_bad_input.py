@@ -1,0 +1,161 @@
+"""Whatever is sent, to whichever field: a clear answer, no fault, and nothing changed."""
+
+import json
+import re
+
+import pytest
+from django.test import Client
+
+from accounts.models import Case
+from banking.models import Journal, Share, Transfer
+from tests.support.sample import text
+
+JUNK = ["", " ", "\x00", "a\r\nb", "x" * 5000, "-1", "9" * 400, "<script>", "'; --%_\\", "٣", "\u202e", "//e.example"]
+JSON_JUNK = [*JUNK, "\ud800", None, True, 12.5, 10**30, [], {"a": 1}]
+
+
+def state():
+    return [model.objects.count() for model in (Journal, Transfer, Share, Case)]
+
+
+@pytest.mark.parametrize(
+    ("who", "url", "fields"),
+    [
+        (None, "/login/", "username password code"),
+        ("customer", "/verify/", "code"),
+        ("customer", "/transfers/new/", "from_account to_account_number amount reference form_id"),
+        ("customer", "/transfers/{transfer}/confirm/", "code"),
+        ("customer", "/accounts/{account}/sharing/", "to level duration"),
+        ("moderator", "/admin/banking/customer/{customer}/case/", "purpose reason ticket"),
+    ],
+)
+def test_forms(bank, who, url, fields):
+    ids = {"account": bank.account("customer").id, "customer": bank.user("customer").id, "transfer": bank.start(1).id}
+    client, before = bank.browser(who) if who else Client(), state()
+    for junk in JUNK:
+        response = client.post(url.format(**ids), dict.fromkeys(fields.split(), junk))
+        assert "There is a problem" in text(response), repr(junk)
+        assert "<script>" not in text(response)
+    assert state() == before
+
+
+@pytest.mark.parametrize(
+    ("who", "url", "names"),
+    [
+        (None, "/login/", "next"),
+        (None, "/admin/login/", "next"),
+        (None, "/join/", "token"),
+        ("customer", "/accounts/{account}/", "q cursor"),
+        ("customer", "/transfers/new/", "from change"),
+        ("customer", "/activity/", "cursor"),
+        ("customer", "/activity/staff-access/", "cursor"),
+        ("customer", "/api/v1/accounts", "cursor limit format"),
+        ("customer", "/api/v1/accounts/{account}/transactions", "q cursor limit"),
+        ("support", "/admin/banking/customer/", "q"),
+        ("admin", "/admin/accounts/user/", "q o p all _popup _to_field password__startswith"),
+        ("auditor", "/audit/", "username customer event_type result since until ip_address request_id cursor"),
+    ],
+)
+def test_queries(bank, who, url, names):
+    client = Client() if who is None else bank.api(who).client if "/api/" in url else bank.browser(who)
+    for name in names.split():
+        for junk in [*JUNK, "0001-01-01", "9999-12-31"]:
+            response = client.get(url.format(account=bank.account("customer").id), {name: junk})
+            assert response.status_code in (200, 302, 400, 404), (name, junk)
+            assert not response.get("Location", "/").startswith(("//", "http"))
+            assert "<script>" not in text(response)
+
+
+def test_the_stock_list_cannot_be_filtered_by_password(bank):
+    assert bank.browser("admin").get("/admin/accounts/user/?password__startswith=argon2").status_code == 400
+
+
+def test_an_enormous_id_is_just_missing(bank):
+    assert bank.browser("auditor").get(f"/audit/events/{'9' * 200}/").status_code == 404
+
+
+@pytest.mark.parametrize("field", ["from_account", "to_account_number", "amount", "reference", "unknown"])
+def test_transfer_fields(bank, field):
+    api, before = bank.api("customer"), state()
+    order = {"from_account": str(bank.account("customer").id), "to_account_number": bank.account("customer2").number}
+    for junk in JSON_JUNK:
+        if field == "reference" and isinstance(junk, str) and junk.isprintable() and len(junk) <= 140:
+            continue
+        response = api.post("transfers", {**order, "amount": "1.00", field: junk}, key="k")
+        assert (response.status_code, response["Content-Type"]) == (400, "application/problem+json"), repr(junk)
+        assert list(response.json()["errors"]) == [field]
+    assert state() == before
+
+
+def test_confirmation_fields(bank):
+    api, transfer = bank.api("customer"), bank.start(1_00)
+    for junk in JSON_JUNK:
+        for body in ({"method": junk, "code": "123456"}, {"method": "totp", "code": junk}):
+            assert api.post(f"transfers/{transfer.id}/confirm", body).status_code in (400, 422), repr(body)
+    assert api.get(f"transfers/{transfer.id}").json()["status"] == "needs_confirmation"
+
+
+def nested(depth):
+    return '{"a":' * (depth - 1) + "[]" + "}" * (depth - 1)
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "code"),
+    [
+        pytest.param(nested(32), 400, "invalid_input", id="32 deep"),
+        pytest.param(nested(33), 400, "json_too_deep", id="33 deep"),
+        pytest.param("[" * 500_000, 400, "json_too_deep", id="very deep"),
+        pytest.param(json.dumps({"reference": '\\"' + "[" * 50}), 400, "invalid_input", id="brackets in text"),
+        pytest.param('"' + '\\"' * 400_000, 400, "invalid_json", id="unclosed text"),
+        pytest.param("{}".ljust(1_000_000), 400, "invalid_input", id="1 MB"),
+        pytest.param("{}".ljust(1_000_001), 413, "body_too_large", id="over 1 MB"),
+        pytest.param('{"amount": ' + "9" * 5000 + "}", 400, "invalid_json", id="huge number"),
+        ('{"amount": "1.00", "amount": "900.00"}', 400, "invalid_json"),
+        ('{"amount": NaN}', 400, "invalid_json"),
+        (b"\xff\xfe{", 400, "invalid_json"),
+        ("[]", 400, "invalid_json"),
+        ("", 400, "invalid_input"),
+    ],
+)
+def test_bodies(bank, body, status, code):
+    response = bank.api("customer").client.generic(
+        "POST", "/api/v1/transfers", body, "application/json", headers={"Idempotency-Key": "k"}
+    )
+    assert (response.status_code, response.json()["code"]) == (status, code)
+
+
+def test_a_large_form_is_refused_before_it_is_read(bank, django_assert_num_queries):
+    with django_assert_num_queries(0):
+        response = Client().post("/login/", {"username": "x" * 1_000_001})
+    assert response.status_code == 413
+    assert "larger than 1 MB" in text(response)
+
+
+def test_unknown_api_addresses_and_methods_get_problem_documents(bank):
+    api = bank.api("customer")
+    for response, code in (
+        (api.get("accounts/1"), "not_found"),
+        (api.get("accounts/"), "not_found"),
+        (api.post("accounts"), "method_not_allowed"),
+    ):
+        assert (response["Content-Type"], response.json()["code"]) == ("application/problem+json", code)
+
+
+def test_peoples_text_stays_text(bank):
+    markup = "<b>Tom & 'Jerry'</b>"
+    transfer = bank.pay(1_00, reference=markup)
+    bank.open_case("support", "customer", reason=markup)
+    bank.browser("customer").get("/admin/", headers={"User-Agent": markup})
+    account = transfer.source_id
+    for who, url in (
+        ("customer", f"/transfers/{transfer.id}/"),
+        ("customer", f"/accounts/{account}/"),
+        ("customer2", "/"),
+        ("support", f"/admin/banking/account/{account}/change/"),
+        ("auditor", "/audit/"),
+        ("auditor", f"/audit/events/{bank.events(user_agent=markup)[0].id}/"),
+    ):
+        page = text(bank.browser(who).get(url))
+        assert "&lt;b&gt;Tom &amp;" in page
+        assert "<b>" not in page
+        assert not re.search(r"<script(?![^>]* src=)|<style| style=| on[a-z]+=", page), "the CSP allows nothing inline"

@@ -1,0 +1,66 @@
+import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+
+from accounts.models import Role
+
+
+def queries(client, url):
+    with CaptureQueriesContext(connection) as captured:
+        assert client.get(url).status_code == 200
+    return len(captured)
+
+
+@pytest.mark.parametrize("reader", ["customer", "customer2"])
+def test_reading_one_account_takes_three_queries(bank, reader):
+    bank.share("customer", "customer2")
+    assert queries(bank.api(reader), f"/api/v1/accounts/{bank.account('customer').id}") <= 3
+
+
+@pytest.mark.parametrize(
+    ("who", "url"),
+    [
+        ("small", "/"),
+        ("small", "/transfers/new/"),
+        ("small", "/accounts/{account}/"),
+        ("small", "/accounts/{account}/?q=1"),
+        ("small", "/accounts/{account}/sharing/"),
+        ("small", "/activity/"),
+        ("small", "/activity/staff-access/"),
+        ("small", "/api/v1/accounts"),
+        ("small", "/api/v1/accounts/{account}/transactions"),
+        ("support", "/admin/"),
+        ("support", "/admin/banking/customer/?q=small"),
+        ("support", "/admin/banking/customer/{customer}/change/"),
+        ("support", "/admin/banking/account/{account}/change/"),
+        ("support", "/audit/?customer=small"),
+        ("auditor", "/audit/?customer=small"),
+        ("admin", "/admin/accounts/user/"),
+        ("admin", "/admin/accounts/role/"),
+    ],
+)
+def test_no_list_asks_more_as_it_grows(bank, clock, who, url):
+    customer = bank.add_user("small", "customer")
+    account = bank.open_account("small", 100_00)
+
+    def grow(number):
+        name = f"small{number}"
+        bank.add_user(name, "customer", "employee")
+        theirs = bank.open_account(name, 10_00)
+        bank.open_account("small", 1_00)
+        bank.pay(1_00, by=name, to=account)
+        bank.pay(1_00, by="small", source=account, to=theirs)
+        bank.share(name, "small", "write")
+        bank.share("small", name, account=account)
+        bank.offer(name, "small@bank.example")
+        bank.open_case("support", name)
+        bank.open_case("support", "small", reason=f"Call number {number}")
+        Role.objects.create(key=name, name=name, reach="bank").includes.add(Role.objects.get(key="employee"))
+
+    url = url.format(account=account.id, customer=customer.id)
+    client = bank.api(who) if url.startswith("/api/") else bank.browser(who)
+    grow(0)
+    few = queries(client, url)
+    for number in range(1, 5):
+        grow(number)
+    assert queries(client, url) == few

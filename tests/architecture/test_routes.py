@@ -1,0 +1,203 @@
+"""Every route, as every role and as nobody. The table is written out by hand: a new route must be added."""
+
+from urllib.parse import urlsplit
+
+import pytest
+from django.db import transaction
+from django.http import HttpResponse
+from django.test import Client
+from django.urls import path, reverse
+
+from accounts.access import actors
+from accounts.gate.checks import all_routes, every_route_declares_entry
+from accounts.models import Role
+from accounts.services import invitations
+from audit.models import Event
+from banking.services import transfers
+from paysecure.core.permissions import Permission
+from tests.support.sample import Api
+
+# One user for each role. The objects in the addresses are all `customer`'s.
+ROLES = {
+    "customer": "customer",
+    "premium": "premium_customer",
+    "support": "support",
+    "moderator": "moderator",
+    "admin": "administrator",
+    "auditor": "auditor",
+    "employee": "employee",
+    "teller": "teller",
+    "advisor": "financial_advisor",
+    "planner": "financial_planner",
+    "analyst": "investment_analyst",
+    "compliance": "compliance_officer",
+    "techsupport": "technical_support",
+    "officer": "branch_officer",
+    "manager": "account_manager",
+    "operator": "payments_operator",
+}
+EVERYONE = {*ROLES, "nobody"}
+CUSTOMERS = {"customer", "premium"}
+STAFF = ROLES.keys() - CUSTOMERS
+DESK = STAFF - {"auditor", "operator"}
+TRAIL = {"support", "moderator", "admin", "auditor"}
+
+
+def admits(who, *, hidden_from=(), case=(), query=""):
+    """`who` gets in; `hidden_from` get a 404; `case` get in only under one. Anyone else is refused."""
+    return {"in": set(who), "hidden": set(hidden_from), "case": set(case), "query": query}
+
+
+OWNER = admits({"customer"}, hidden_from={"premium"})
+
+EXPECTED = {
+    "healthz": admits(EVERYONE),
+    "login": admits(EVERYONE),
+    "logout": admits(EVERYONE),
+    "join": admits(EVERYONE, query="?token={token}"),
+    "demo": admits((), hidden_from=EVERYONE),
+    "step_up": admits(ROLES),
+    "resume": admits(ROLES),
+    "dashboard": admits(EVERYONE),
+    "security": admits(CUSTOMERS),
+    "start_app": admits(CUSTOMERS),
+    "enrol_app": admits(CUSTOMERS),
+    "replace_payment_code": admits(CUSTOMERS),
+    "activity": admits(CUSTOMERS),
+    "staff_access": admits(CUSTOMERS),
+    "account": OWNER,
+    "shares": OWNER,
+    "share_end": OWNER,
+    "share_accept": OWNER,
+    "share_leave": OWNER,
+    "transfer_new": admits(CUSTOMERS),
+    "transfer": OWNER,
+    "transfer_review": OWNER,
+    "transfer_confirm": OWNER,
+    "transfer_cancel": OWNER,
+    "audit": admits(TRAIL, case={"support"}),
+    "audit_event": admits(TRAIL, case={"support"}),
+    "api_me": admits(CUSTOMERS),
+    "api_accounts": admits(CUSTOMERS),
+    "api_account": OWNER,
+    "api_transactions": OWNER,
+    "api_transfers": admits(CUSTOMERS),
+    "api_transfer": OWNER,
+    "api_confirm": OWNER,
+    "api_cancel": OWNER,
+    "admin:login": admits(EVERYONE),
+    "admin:logout": admits(EVERYONE),
+    "admin:index": admits(STAFF),
+    "admin:app_list": admits(STAFF),
+    "admin:jsi18n": admits(STAFF),
+    "admin:close_case": admits({"support"}, hidden_from=STAFF - {"support"}),
+    "admin:banking_customer_changelist": admits(DESK, query="?q=casey"),
+    "admin:open_case": admits(DESK),
+    "admin:banking_customer_change": admits(DESK, case=DESK),
+    "admin:banking_account_change": admits(DESK - {"techsupport"}, case=DESK),
+    "admin:suspend": admits({"moderator"}, case={"moderator"}),
+    "admin:unsuspend": admits({"moderator"}, case={"moderator"}),
+    "admin:accounts_user_changelist": admits({"admin", "auditor"}),
+    "admin:accounts_role_changelist": admits({"admin", "auditor"}),
+}
+METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
+ROUTES = {("admin:" if route.startswith("admin/") else "") + str(found.name): found for route, found in all_routes()}
+
+
+def test_every_route_has_an_expectation_and_every_role_a_user(bank):
+    assert len(ROUTES) == len(list(all_routes())), "two routes share a name"
+    assert ROUTES.keys() == EXPECTED.keys()
+    assert set(ROLES.values()) == set(Role.objects.values_list("key", flat=True))
+
+
+def address(bank, name):
+    def share():
+        incoming = name in ("share_accept", "share_leave")
+        return bank.offer("customer2", "customer") if incoming else bank.offer("customer", "customer2")
+
+    def transfer():
+        if name == "transfer_review":
+            return transfers.prepare_transfer(actor=bank.actor("customer"), order=bank.order(100), idempotency_key="k")
+        return bank.start(100)
+
+    values = {
+        "account_id": lambda: bank.account("customer").id,
+        "customer_id": lambda: bank.user("customer").id,
+        "share_id": lambda: share().id,
+        "transfer_id": lambda: transfer().id,
+        "case_id": lambda: bank.open_case("support", "premium").id,
+        "event_id": lambda: Event.objects.filter(username="customer").latest("id").id,
+        "app_label": lambda: "banking",
+    }
+    token = invitations.invite(actor=actors.server(Permission.MANAGE_USERS), user=bank.add_user("new", "customer"))
+    arguments = {argument: values[argument]() for argument in ROUTES[name].pattern.converters}
+    return reverse(name, kwargs=arguments) + EXPECTED[name]["query"].format(token=token)
+
+
+def outcome(response, name):
+    status, target = response.status_code, urlsplit(response.get("Location", "")).path
+    assert status < 500
+    assert target != "/verify/", "every session here is fresh"
+    if status == 401 or (target == "/login/" and "nobody" not in EXPECTED[name]["in"]):
+        return "sign in"
+    if target.endswith("/case/") or b"case_required" in response.content * (status == 403):
+        return "case"
+    return {403: "refused", 404: "hidden", 405: "no such method"}.get(status, "in")
+
+
+def expected(name, who, has_case):
+    entry = EXPECTED[name]
+    if who in entry["in"]:
+        return "case" if who in entry["case"] and not has_case else "in"
+    return "hidden" if who in entry["hidden"] else "sign in" if who == "nobody" else "refused"
+
+
+@pytest.mark.parametrize("name", ROUTES)
+def test_route(bank, name):
+    bank.add_user("employee", "employee")
+    url, is_api = address(bank, name), name.startswith("api_")
+    for has_case in (False, True) if EXPECTED[name]["case"] else (False,):
+        for who in sorted(DESK) if has_case else ():
+            bank.open_case(who, "customer")
+        for who in sorted(EVERYONE):
+            if who == "nobody":
+                client = Api(None).client
+            else:
+                client = bank.api(who).client if is_api else bank.browser(who, ["password", "totp"])
+            cookies, seen = client.cookies.output(header="", attrs=[]), set()
+            for method in METHODS:
+                client.cookies.load(cookies)
+                with transaction.atomic():
+                    before = bank.events(result="denied").count()
+                    found = outcome(client.generic(method, url), name)
+                    recorded = bank.events(result="denied").count() - before
+                    transaction.set_rollback(True)
+                if found != "no such method":
+                    seen.add(found)
+                    assert recorded == (found != "in" and name != "demo"), (who, method, "the refusal's record")
+            assert seen == {expected(name, who, has_case)}, (who, f"has_case={has_case}")
+
+
+@pytest.mark.parametrize("name", [name for name in ROUTES if name.startswith("api_")])
+def test_a_session_is_no_token(bank, name):
+    assert bank.browser("customer").get(address(bank, name)).status_code == 401
+
+
+def test_a_token_is_no_session(bank):
+    assert bank.api("customer").get("/security/")["Location"].startswith("/login/")
+
+
+urlpatterns = [
+    path("", lambda request: HttpResponse(), name="dashboard"),
+    path("forgotten/", lambda request: HttpResponse("secret"), name="forgotten"),
+]
+
+
+def test_a_route_that_declares_nothing_is_closed(bank, settings):
+    client = bank.browser("admin")
+    settings.ROOT_URLCONF = type("Urls", (), {"urlpatterns": urlpatterns})
+
+    assert client.get("/forgotten/").status_code == 403
+    assert Client().get("/forgotten/").status_code == 403
+    assert bank.events(reason="route_undeclared").count() == 2
+    assert "forgotten/" in every_route_declares_entry()[1].msg

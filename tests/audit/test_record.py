@@ -1,0 +1,157 @@
+import json
+
+import pytest
+from django.apps import apps
+from django.db import DatabaseError, connection, transaction
+from django.test import Client
+
+from accounts.access import actors
+from accounts.services import invitations
+from audit.models import Change, Event, PersonKey
+from banking.models import Account
+from banking.services import accounts
+from paysecure.core.errors import RuleBroken
+from paysecure.core.permissions import Permission
+from tests.support.sample import text
+
+
+def test_an_event_holds_the_whole_record(bank):
+    case, account = bank.open_case("support", "customer"), bank.account("customer")
+    client = bank.browser("support")
+    bank.user("support").sign_ins.update(user_agent="Browser/1")
+    response = client.get(f"/admin/banking/account/{account.id}/change/", headers={"User-Agent": "Browser/1"})
+
+    (event,) = bank.events(action="banking.view_account").values()
+    assert event.pop("timestamp").utcoffset().total_seconds() == 0
+    assert event == {
+        "id": event["id"],
+        "event_type": "staff_read",
+        "user_id": bank.user("support").id,
+        "username": "support",
+        "ip_address": "127.0.0.1",
+        "user_agent": "Browser/1",
+        "resource_type": "account",
+        "resource_id": str(account.id),
+        "action": "banking.view_account",
+        "result": "success",
+        "justification": "They called about a payment",
+        "customer_id": account.owner_id,
+        "channel": "admin",
+        "request_id": response["X-Request-ID"],
+        "reason": "role",
+        "basis": "Support",
+        "staff_role": "Support",
+        "case_id": case.id,
+        "purpose": "customer_request",
+        "concealed": False,
+        "classification": "standard",
+        "details": {},
+    }
+
+
+def test_customers_ordinary_reads_are_not_recorded(bank):
+    bank.browser("customer").get(f"/accounts/{bank.account('customer').id}/")
+    assert not bank.events()
+
+
+def test_a_change_has_its_before_and_after_and_its_actor(bank):
+    bank.open_case("moderator", "customer")
+    actor = bank.staff("moderator")
+    accounts.suspend_account(actor=actor, account_id=bank.account("customer").id, reason="Reported as stolen")
+    change = Change.objects.get(cid=bank.events(event_type="account_suspended").get().request_id)
+    assert (change.changes, change.actor_id) == ({"status": ["open", "suspended"]}, actor.id)
+
+
+@pytest.fixture
+def failing_trail(monkeypatch):
+    def fail(*args, **kwargs):
+        raise DatabaseError("the disk is full")
+
+    return lambda: monkeypatch.setattr(Event, "save", fail)
+
+
+def test_a_payment_that_cannot_be_recorded_does_not_happen(bank, failing_trail):
+    transfer, before = bank.start(1_00), bank.balance("customer")
+    failing_trail()
+    with pytest.raises(DatabaseError):
+        bank.confirm(transfer)
+    assert bank.balance("customer") == before
+
+
+def test_a_staff_read_that_cannot_be_recorded_does_not_happen(bank, failing_trail):
+    bank.open_case("support", "customer")
+    client, account = bank.browser("support"), bank.account("customer")
+    client.raise_request_exception = False
+    failing_trail()
+    response = client.get(f"/admin/banking/account/{account.id}/change/")
+    assert response.status_code == 500
+    assert account.number not in text(response)
+    assert "moved in full or did not move at all" in text(response)
+
+
+def test_a_refusal_survives_the_rollback_once(bank):
+    with pytest.raises(RuleBroken):
+        bank.start(999_999_00)
+    assert [(event.event_type, event.reason) for event in bank.events()] == [("request_refused", "insufficient_funds")]
+
+
+@pytest.mark.parametrize("table", ["audit_event", "audit_change", "banking_entry"])
+def test_the_tables_are_append_only(bank, table):
+    around_row_triggers = {
+        "postgresql": f"TRUNCATE {table}",
+        "sqlite": f"INSERT OR REPLACE INTO {table} SELECT * FROM {table}",
+    }
+    for statement in (f"UPDATE {table} SET id = id", f"DELETE FROM {table}", around_row_triggers[connection.vendor]):
+        with (
+            pytest.raises(DatabaseError, match=r"never|follows on"),
+            transaction.atomic(),
+            connection.cursor() as cursor,
+        ):
+            cursor.execute(statement)
+
+
+def dump(*models):
+    return json.dumps([list(model._base_manager.values()) for model in models], default=str, ensure_ascii=False)
+
+
+def test_the_database_holds_no_usable_secret(bank, caplog):
+    client, secrets = Client(), bank.secrets["customer"]
+    client.post("/login/", {"username": "typed-my-password-here", "password": "A-wrong-guess"})
+    client.post("/login/", {"username": "customer", "password": secrets["password"]})
+    client.post("/login/", {"code": bank.totp("customer")})
+    token = bank.api("customer").client.defaults["HTTP_AUTHORIZATION"].split()[1]
+    link = invitations.invite(actor=actors.server(Permission.MANAGE_USERS), user=bank.add_user("newcomer"))
+
+    stored = dump(*(model for model in apps.get_models() if not model._meta.proxy)) + caplog.text
+    assert "customer@bank.example" in stored
+    for secret in (
+        *(secrets[name] for name in ("password", "totp_secret", "payment_code")),
+        *("typed-my-password-here", "A-wrong-guess", "000-18-4318", token, link, client.cookies["sessionid"].value),
+    ):
+        assert secret not in stored
+
+
+def test_the_trail_holds_no_full_number_and_no_personal_detail_in_clear(bank):
+    trail = dump(Event, Change)
+    for number in Account.objects.values_list("number", flat=True):
+        assert number not in trail
+    for detail in ("Casey", "customer@bank", "Fictional Lane", "1983-07-18", "argon2", "Everyday"):
+        assert detail not in trail
+
+
+def test_personal_details_open_for_auditors_or_under_a_case_until_their_key_is_destroyed(bank):
+    customer = bank.user("customer")
+    url = f"/audit/events/{Event.objects.get(event_type='user_created', customer_id=customer.id).id}/"
+
+    def shown_to(name):
+        page = text(bank.browser(name).get(url))
+        assert "is_active" in page
+        return "18 Fictional Lane" in page
+
+    assert shown_to("auditor")
+    assert not shown_to("admin")
+    bank.open_case("admin", "customer")
+    assert shown_to("admin")
+    assert bank.events(event_type="trail_read").last().justification == "They called about a payment"
+    PersonKey.objects.filter(id=customer.id).delete()
+    assert not shown_to("auditor")

@@ -1,0 +1,138 @@
+import re
+from datetime import timedelta
+
+import pytest
+from guardian.utils import get_user_obj_perms_model
+
+from banking.models import AccountGrant, Share
+from banking.services import sharing
+from paysecure.core.errors import AccessDenied, Conflict, RuleBroken
+from tests.support.sample import text
+
+
+def may(bank, name):
+    user, account = bank.user(name), bank.account("customer")
+    names = ("view_account", "view_transactions", "pay_from_account", "share_account", "change_account")
+    return [user.has_perm(f"banking.{each}", account) for each in names].count(True)
+
+
+def end(bank, name, share):
+    sharing.end_share(actor=bank.actor(name), account_id=share.account_id, share_id=share.id)
+
+
+@pytest.mark.parametrize(("level", "allowed"), [("read", 2), ("write", 3), ("admin", 4)])
+def test_a_level_gives_its_rights_once_accepted(bank, level, allowed):
+    share = bank.offer("customer", "customer2", level)
+    assert may(bank, "customer2") == 0
+    for _ in range(2):
+        sharing.accept_share(actor=bank.actor("customer2"), share_id=share.id)
+    assert may(bank, "customer2") == allowed
+    assert bank.events(event_type="share_accepted").count() == 1
+
+
+def test_the_right_is_guardians_object_permission(bank):
+    bank.share("customer", "customer2")
+    grants = get_user_obj_perms_model(bank.account("customer")).objects
+    grants.remove_perm("view_account", bank.user("customer2"), bank.account("customer"))
+    assert may(bank, "customer2") == 0
+
+
+def test_a_reader_is_refused_a_payment_in_words(bank):
+    bank.share("customer", "customer2")
+    with pytest.raises(AccessDenied, match="Your share in this account does not allow this"):
+        bank.start(1_00, by="customer2", source=bank.account("customer"))
+
+
+def test_it_ends_on_time_with_no_job(bank, clock):
+    bank.share("customer", "customer2")
+    account = bank.account("customer")
+    for wait, status, listed in ((timedelta(hours=23, minutes=59), 200, 2), (timedelta(minutes=1), 404, 1)):
+        clock.shift(wait)
+        api = bank.api("customer2")
+        assert api.get(f"accounts/{account.id}").status_code == status
+        assert bank.browser("customer2").get(f"/accounts/{account.id}/").status_code == status
+        assert len(api.get("accounts").json()["results"]) == listed
+    bank.share("customer", "customer2", "write")
+    assert may(bank, "customer2") == 3
+
+
+def test_nobody_grants_more_or_for_longer_than_they_hold(bank):
+    account = bank.account("customer")
+    bank.share("customer", "premium", "admin", days=7)
+    bank.share("customer", "customer2", "write")
+    with pytest.raises(AccessDenied):
+        bank.offer("customer2", "relative", account=account)
+    for days in (8, None):
+        with pytest.raises(RuleBroken, match="for longer"):
+            bank.offer("premium", "relative", days=days, account=account)
+
+    form = {"to": "relative", "level": "admin", "duration": "open"}
+    bank.browser("premium").post(f"/accounts/{account.id}/sharing/", form)
+    offered = Share.objects.get(account=account, offered_to="relative")
+    assert offered.expires_at == offered.parent.expires_at
+
+
+def test_grants_end_when_their_grantors_does(bank):
+    account = bank.account("customer")
+    first = bank.share("customer", "premium", "admin", days=7)
+    bank.share("premium", "customer2", "admin", days=2, account=account)
+    bank.share("customer2", "relative", account=account)
+    pending = bank.offer("customer2", "grocer", account=account)
+
+    for _ in range(2):
+        end(bank, "customer", first)
+
+    assert [may(bank, name) for name in ("premium", "customer2", "relative")] == [0, 0, 0]
+    assert not AccountGrant.objects.filter(content_object=account)
+    assert bank.events(event_type="share_ended").count() == Share.objects.filter(account=account).count() == 4
+    with pytest.raises(Conflict):
+        sharing.accept_share(actor=bank.actor("grocer"), share_id=pending.id)
+
+
+def test_a_delegate_ends_only_what_they_granted_and_never_the_owner(bank):
+    bank.share("customer", "premium", "admin", days=7)
+    with pytest.raises(AccessDenied):
+        end(bank, "premium", bank.share("customer", "customer2"))
+    assert bank.offer("premium", "customer", account=bank.account("customer")).user is None
+    assert may(bank, "customer") == 5
+
+
+def test_the_invited_person_can_decline_or_leave(bank):
+    client = bank.browser("customer2")
+    declined = bank.offer("customer", "customer2")
+    client.post(f"/shares/{declined.id}/leave/")
+    assert client.post(f"/shares/{declined.id}/accept/").status_code == 409
+    client.post(f"/shares/{bank.share('customer', 'customer2').id}/leave/")
+    assert may(bank, "customer2") == 0
+
+
+def test_offering_twice(bank):
+    assert bank.offer("customer", "customer2") == bank.offer("customer", "Customer2")
+    with pytest.raises(Conflict):
+        bank.offer("customer", "customer2", "admin")
+    bank.share("customer", "customer2")
+    by_address = bank.offer("customer", "customer2@bank.example", "admin")
+    with pytest.raises(Conflict, match="already share"):
+        sharing.accept_share(actor=bank.actor("customer2"), share_id=by_address.id)
+
+
+def test_an_offer_does_not_tell_who_banks_here(bank, clock):
+    pages = set()
+    for name in ("customer2", "support", "stranger"):
+        account, form = bank.open_account("customer"), {"to": name, "level": "read", "duration": "1"}
+        page = text(bank.browser("customer").post(f"/accounts/{account.id}/sharing/", form, follow=True))
+        pages.add(re.sub(rf"[\w-]{{32,}}|{name}", "", page))
+    assert len(pages) == 1
+
+
+def test_a_stolen_password_is_not_enough_to_share(bank):
+    account, form = bank.account("customer2"), {"to": "premium", "level": "write", "duration": "1"}
+    assert bank.browser("customer2").post(f"/accounts/{account.id}/sharing/", form)["Location"].startswith("/verify/")
+    assert not account.shares.exists()
+
+
+def test_an_account_has_at_most_twenty_shares(bank):
+    for number in range(20):
+        bank.offer("customer", f"friend{number}")
+    with pytest.raises(RuleBroken, match="20 shares"):
+        bank.offer("customer", "one-more")

@@ -1,0 +1,173 @@
+"""Run as a script against an installed bank: forks processes that start together, and prints what each got."""
+
+import json
+import multiprocessing
+import sys
+from collections import Counter
+from contextlib import nullcontext
+
+import django
+
+
+def race(processes, work):
+    """`work(number)` yields things to do. Returns a count of their results and refusals."""
+    from django.db import connection
+
+    from paysecure.core.errors import Refusal
+
+    context = multiprocessing.get_context("fork")
+    start, results = context.Barrier(processes), context.Queue()
+
+    def run(number):
+        outcomes = []
+        try:
+            actions = list(work(number))
+            start.wait(60)
+            for action in actions:
+                try:
+                    outcomes.append(str(action()))
+                except Refusal as refusal:
+                    outcomes.append(refusal.code)
+        except Exception as error:
+            outcomes.append(f"fault: {error!r}")
+        results.put(outcomes)
+
+    connection.close()
+    if connection.vendor == "postgresql":
+        connection.close_pool()
+    runners = [context.Process(target=run, args=[number]) for number in range(processes)]
+    for runner in runners:
+        runner.start()
+    outcomes = Counter(outcome for _ in runners for outcome in results.get(timeout=150))
+    for runner in runners:
+        runner.join()
+    return outcomes
+
+
+def start(bank, name, order, key):
+    from banking.services import transfers
+
+    actor = bank.actor(name)
+    return lambda: transfers.start_transfer(actor=actor, order=order, idempotency_key=key)
+
+
+def drain(bank):
+    """200 transfers of 7.00 out of 500.00."""
+    order = bank.order(7_00, source=bank.open_account("customer", 500_00), to=bank.open_account("customer"))
+    actions = lambda n: (start(bank, "customer", order, f"{n}-{each}") for each in range(25))  # noqa: E731
+    return race(8, lambda number: (lambda go=go: go().status for go in actions(number)))
+
+
+def cross(bank):
+    """Four payers, so no payer's lock orders them, pay to and fro between two accounts that they all share."""
+    one, other = bank.open_account("customer", 40_00), bank.open_account("customer", 40_00)
+    payers = [f"payer{number}" for number in range(4)]
+    for name in payers:
+        bank.add_user(name, "customer")
+        bank.open_account(name)
+        for account in (one, other):
+            bank.share("customer", name, "write", account=account)
+
+    def work(number):
+        for each in range(50):
+            source, to = (one, other) if (number + each // 5) % 2 else (other, one)
+            yield lambda source=source, to=to: bank.pay(9_00, by=payers[number], source=source, to=to).status
+
+    return race(4, work)
+
+
+def one_key(bank):
+    order = bank.order(7_00, source=bank.open_account("customer", 500_00), to=bank.open_account("customer"))
+    return race(12, lambda number: [lambda: start(bank, "customer", order, "the-key")().id])
+
+
+def one_code(bank):
+    from accounts.services import sign_in
+    from paysecure.core.actor import Channel, Origin
+
+    origin = Origin(Channel.WEB, "127.0.0.1")
+    begun = [sign_in.begin(origin=origin, username="customer", password=bank.password("customer")) for _ in range(12)]
+    code = bank.totp("customer", 1)
+    return race(12, lambda n: [lambda: bool(sign_in.answer(origin=origin, sign_in_id=begun[n].id, code=code))])
+
+
+def confirming(bank, amount_minor, method, code_for):
+    from banking.services import transfers
+
+    started = [bank.start(amount_minor) for _ in range(12)]
+
+    def work(number):
+        actor, code = bank.actor("customer"), code_for(number)
+        yield (
+            lambda: (
+                transfers.confirm_transfer(actor=actor, transfer_id=started[number].id, method=method, code=code).status
+            )
+        )
+
+    return race(12, work)
+
+
+def one_code_many_payments(bank):
+    code = bank.totp("customer", 1)
+    return confirming(bank, 1_00, "totp", lambda number: code)
+
+
+def limits(bank):
+    """Twelve payments of 3,000.00 with every code accepted, so that only the daily limit is in the way."""
+    from accounts.models import AuthenticatorApp
+
+    AuthenticatorApp.verify_token = lambda app, token: True
+    return confirming(bank, 3_000_00, "totp", lambda number: "000000")
+
+
+def wrong_passwords(bank):
+    """Counts the calls of the hasher itself."""
+    from accounts.hashers import Argon2idHasher
+    from accounts.services import sign_in
+    from paysecure.core.actor import Channel, Origin
+
+    checks, verify = multiprocessing.get_context("fork").Value("i"), Argon2idHasher.verify
+
+    def counted(*arguments):
+        with checks.get_lock():
+            checks.value += 1
+        return verify(*arguments)
+
+    Argon2idHasher.verify = counted
+
+    def work(number):
+        origin = Origin(Channel.WEB, f"203.0.113.{number}", f"Browser {number}")
+        name = ("customer", "CUSTOMER", "customer@bank.example")[number % 3]
+        yield lambda: sign_in.begin(origin=origin, username=name, password=f"guess-{number}")
+
+    return {**race(20, work), "checks": checks.value}
+
+
+def wrong_passwords_without_the_lock(bank):
+    from accounts.services import sign_in
+
+    sign_in.exclusive = lambda name: nullcontext()
+    return wrong_passwords(bank)
+
+
+def one_share(bank):
+    def offer_and_accept():
+        return bank.share("customer", "customer2").id
+
+    return race(6, lambda number: [offer_and_accept, lambda: bank.open_case("support", "customer").id])
+
+
+def one_mail(bank):
+    from banking.management import jobs
+
+    for number in range(15):
+        bank.add_user(f"new{number}", "customer")
+        bank.open_account(f"new{number}")
+    return race(4, lambda number: [lambda: jobs.run_due(tidy=True)])
+
+
+if __name__ == "__main__":
+    django.setup()
+    from tests.support.sample import Sample
+
+    sys.stdout.write(json.dumps(globals()[sys.argv[1]](Sample())))

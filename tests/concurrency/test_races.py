@@ -1,0 +1,82 @@
+"""Several processes at once, on whichever database the tests are run with."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.installation import ROOT
+
+
+@pytest.fixture
+def race(installed):
+    def run(name):
+        env = installed.env | {"DJANGO_SETTINGS_MODULE": "paysecure.settings"}
+        command = [sys.executable, "-m", "tests.concurrency.races", name]
+        done = subprocess.run(command, env=env, cwd=ROOT, capture_output=True, text=True, timeout=200)
+        assert done.returncode == 0, done.stderr
+        outcomes = json.loads(done.stdout)
+        assert not [outcome for outcome in outcomes if outcome.startswith("fault")]
+        return outcomes
+
+    return run
+
+
+def balances(installed):
+    assert "The books are sound" in installed.run("verify")
+    assert installed.sql("SELECT SUM(balance_minor) FROM banking_account") == [(0,)]
+    rows = installed.sql("SELECT balance_minor FROM banking_account WHERE name = 'Test' ORDER BY opened_at")
+    return [balance for (balance,) in rows]
+
+
+def test_200_racing_transfers_never_overdraw_or_lose_a_cent(race, installed):
+    assert race("drain") == {"completed": 71, "insufficient_funds": 129}
+    assert balances(installed) == [3_00, 497_00]
+
+
+def test_200_payments_in_both_directions_neither_deadlock_nor_lose_a_cent(race, installed):
+    outcomes = race("cross")
+    assert outcomes["completed"] + outcomes.get("insufficient_funds", 0) == 200
+    one, other = balances(installed)[:2]
+    assert (one + other, min(one, other) >= 0) == (80_00, True)
+    posted = "SELECT COUNT(*) FROM banking_entry WHERE amount_minor = 900"
+    assert installed.sql(posted) == [(outcomes["completed"],)]
+
+
+def test_one_idempotency_key_moves_money_once(race, installed):
+    assert list(race("one_key").values()) == [12]
+    assert balances(installed) == [493_00, 7_00]
+
+
+def test_one_totp_code_signs_in_once(race):
+    assert race("one_code") == {"True": 1, "wrong_code": 5, "locked_out": 6}
+
+
+def test_one_totp_code_pays_once_and_guesses_stay_limited(race):
+    assert race("one_code_many_payments") == {"completed": 1, "wrong_code": 5, "too_many_attempts": 6}
+
+
+def test_the_daily_limit_holds(race):
+    assert race("limits") == {"completed": 3, "daily_limit_exceeded": 9}
+
+
+def test_20_parallel_wrong_passwords_get_5_checks(race):
+    outcomes = race("wrong_passwords")
+    assert outcomes["checks"] == 5
+    assert outcomes["wrong_password"] + outcomes["locked_out"] == 20
+
+
+def test_the_same_race_without_the_lock_gets_more(race):
+    """The control: it shows that the test above really races."""
+    assert race("wrong_passwords_without_the_lock")["checks"] > 5
+
+
+def test_a_share_or_a_case_asked_for_at_once_is_made_once(race):
+    assert list(race("one_share").values()) == [6, 6]
+
+
+def test_several_workers_send_each_mail_once(race, installed):
+    before = len(list(installed.home.glob("outbox/*.eml")))
+    race("one_mail")
+    assert len(list(installed.home.glob("outbox/*.eml"))) == before + 15
