@@ -43,7 +43,8 @@ def account(request: Request, account_id: UUID) -> HttpResponse:
 
 
 def set_suspension(request: Request, account_id: UUID, *, suspend: bool) -> HttpResponse:
-    found, _act = account_for(request.actor, account_id, to=Permission.SUSPEND_ACCOUNT)
+    account_for(request.actor, account_id, to=Permission.SUSPEND_ACCOUNT)
+    found, _act = account_for(request.actor, account_id, to=Permission.VIEW_ACCOUNT)
     form = ReasonForm(posted(request))
     if form.is_valid():
         with form.showing_refusals():

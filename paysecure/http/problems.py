@@ -3,6 +3,7 @@
 from http import HTTPStatus
 from typing import Any
 
+from django.core.exceptions import DisallowedHost
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.template.loader import render_to_string
 from django.utils.translation import gettext as _
@@ -59,6 +60,8 @@ def handle_api_exception(error: Exception, context: dict[str, Any]) -> HttpRespo
 
 
 def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    if isinstance(exception, DisallowedHost):
+        return failure(request, 400, "bad_request", _("This is not the bank's address (its PAYSECURE_URL)."))
     return failure(request, 400, "bad_request", _("The request could not be read. Nothing was changed."))
 
 
