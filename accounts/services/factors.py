@@ -5,8 +5,8 @@ from urllib.parse import quote, urlencode
 
 from django.utils.translation import gettext as _
 
-from accounts.models import AuthenticatorApp, PaymentCode, SignIn, User
-from accounts.services import challenge, mail
+from accounts.models import AuthenticatorApp, PaymentCode, User
+from accounts.services import challenge, mail, sessions
 from audit.models import EventType
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited, record
@@ -74,8 +74,7 @@ def finish_enrolment(*, actor: Actor, code: str) -> None:
     with audited(act):
         user = _lock_user_without_app(actor)
         confirm_app(act, user, code)
-        others = SignIn.objects.filter(user=user, ended_at=None).exclude(id__in=[actor.proof.sign_in_id])
-        others.update(ended_at=clock.now())
+        sessions.end_others(actor=actor, reason="factor_enrolled")
         mail.queue(user, actor.bank, _("An authenticator app was added"), "app_added")
 
 
@@ -89,8 +88,13 @@ def _lock_user_without_app(actor: Actor) -> User:
     return user
 
 
-def issue_payment_code(act: Act, user: User) -> None:
-    """Make a new code and mail it. The caller holds the user's lock."""
+def ensure_payment_code(act: Act, user: User) -> None:
+    """For someone who now has an account to pay from. The caller holds the user's lock."""
+    if not PaymentCode.objects.filter(user=user).exists():
+        _issue_payment_code(act, user)
+
+
+def _issue_payment_code(act: Act, user: User) -> None:
     code = PaymentCode.objects.filter(user=user).first() or PaymentCode(user=user)
     code.generate()
     code.save()
@@ -107,4 +111,4 @@ def replace_payment_code(*, actor: Actor) -> None:
             raise Conflict("no_payment_code", _("You get a payment code with your first account."))
         if clock.now() - current.issued_at < actor.bank.limits.payment_code_interval:
             raise Conflict("just_replaced", _("A new code was sent a moment ago. Look in your e-mail."))
-        issue_payment_code(act, user)
+        _issue_payment_code(act, user)

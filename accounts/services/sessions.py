@@ -65,6 +65,13 @@ def sign_out(*, actor: Actor) -> None:
         _end(actor, actor.proof.sign_in_id, EventType.SIGNED_OUT)
 
 
+def end_others(*, actor: Actor, reason: str) -> None:
+    others = SignIn.objects.filter(user_id=actor.id, ended_at=None)
+    recent = others.filter(last_seen_at__gt=clock.now() - actor.bank.limits.session_idle)
+    for sign_in_id in set(recent.values_list("id", flat=True)) - {actor.proof.sign_in_id}:
+        _end(actor, sign_in_id, EventType.SESSION_ENDED, reason)
+
+
 def _end(actor: Actor, sign_in_id: UUID, event_type: EventType, reason: str = "") -> None:
     act = Act(actor, "sign_out", own_user(actor))
     with audited(act):
@@ -85,7 +92,10 @@ def step_up_prompt(actor: Actor) -> Prompt:
 
 
 def step_up(*, actor: Actor, code: str) -> None:
-    """Take the person's strongest proof. It makes the session fresh, and binds it to where they are now."""
+    """Take the person's strongest proof. It binds the session to where they are now.
+
+    Any proof but the password also makes it fresh. A stolen password must never be enough to add a factor.
+    """
     act = require_session(actor, "step_up")
     assert actor.proof.sign_in_id is not None
     (method,) = step_up_prompt(actor).methods
@@ -99,7 +109,7 @@ def step_up(*, actor: Actor, code: str) -> None:
         now = clock.now()
         SignIn.objects.filter(id=actor.proof.sign_in_id).update(
             methods=sorted(actor.proof.methods | {method}),
-            proved_at=now,
+            proved_at=None if method == Method.PASSWORD else now,
             last_seen_at=now,
             network=rules.network_of(actor.origin.ip_address),
         )

@@ -15,7 +15,7 @@ from accounts.services.passwords import MAX_PASSWORD_LENGTH
 from audit.models import EventType, Result
 from audit.services.trail import Act, audited, record, refused
 from paysecure.core import clock
-from paysecure.core.actor import Actor, Method, Origin
+from paysecure.core.actor import SECOND_FACTORS, Actor, Method, Origin
 from paysecure.core.errors import AuthenticationFailed, Conflict, InvalidInput, Refusal, TooManyAttempts
 from paysecure.core.resource import own_user
 from paysecure.core.text import is_plain
@@ -69,10 +69,10 @@ def unfinished(origin: Origin, sign_in_id: UUID) -> SignIn | None:
     )
 
 
-def answer(*, origin: Origin, sign_in_id: UUID, code: str) -> SignIn:
+def answer(*, origin: Origin, sign_in_id: UUID | None, code: str) -> SignIn:
     """The code step. A wrong code counts towards the lockout as a wrong password does."""
     expired = Conflict("sign_in_expired", _("That sign-in has run out. Start again."))
-    sign_in = unfinished(origin, sign_in_id)
+    sign_in = unfinished(origin, sign_in_id) if sign_in_id else None
     if sign_in is None:
         raise refused(expired, Act(actors.nobody(origin), "sign_in"), event_type=EventType.SIGN_IN_FAILED)
     actor = actors.person(sign_in.user, origin)
@@ -112,8 +112,7 @@ def _take_step(act: Act, sign_in: SignIn, method: Method, steps: Sequence[Method
     sign_in.methods = [*sign_in.methods, method]
     if set(steps) <= set(sign_in.methods):
         sign_in.completed_at = sign_in.last_seen_at = clock.now()
-        # Signing in counts as a fresh factor only if it used the strongest method that the person has.
-        if rules.step_up_method(challenge.ask(sign_in.user_id).methods) == method:
+        if method in SECOND_FACTORS:
             sign_in.proved_at = sign_in.completed_at
         clear_failures(sign_in.user)
         record(EventType.SIGNED_IN, act, methods=sign_in.methods)
@@ -132,22 +131,20 @@ def check_password(act: Act, user: User | None, password: str, *, typed: str) ->
     actor, as_typed = act.actor, lockout.typed_name(typed)
     as_user = lockout.user_name(user.id) if user else f"{as_typed}:nobody"
     with exclusive(as_user):
-        if lockout.is_locked(actor, as_typed):
-            refusal, reason = _locked_out(actor), "locked_out"
-        else:
-            locked = lockout.is_locked(actor, as_user)
-            if user and not locked and user.has_usable_password():
-                right = user.check_password(password)
-            else:
-                make_password(password)
-                right = False
-            if right and actor.is_active:
-                return
+        locked, looks_locked = lockout.is_locked(actor, as_user), lockout.is_locked(actor, as_typed)
+        right = False
+        if user and not locked and user.has_usable_password():
+            right = user.check_password(password)
+        elif not (locked and looks_locked):
+            make_password(password)
+        if right and actor.is_active:
+            return
+        if not looks_locked:
             lockout.count_failure(actor, as_typed)
-            if not locked:
-                _count_failure(act, as_user)
-            refusal = _wrong_password(actor)
-            reason = "locked_out" if locked else "user_inactive" if right else "wrong_password"
+        if not locked:
+            _count_failure(act, as_user)
+        refusal = _locked_out(actor) if looks_locked else _wrong_password(actor)
+        reason = "locked_out" if locked else "user_inactive" if right else "wrong_password"
         refused(refusal, act, event_type=EventType.SIGN_IN_FAILED, reason=reason if user else "unknown_user")
     raise refusal
 

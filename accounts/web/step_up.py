@@ -4,7 +4,7 @@ from django.shortcuts import redirect, render
 from accounts.gate import browser
 from accounts.services import sessions
 from accounts.web.forms import ChallengeForm
-from paysecure.core.actor import SECOND_FACTORS
+from paysecure.core.actor import SECOND_FACTORS, Method
 from paysecure.http.forms import local_path, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import FORM, Door, admits
@@ -20,7 +20,11 @@ def step_up(request: Request) -> HttpResponse:
             sessions.step_up(actor=request.actor, code=form.cleaned_data["code"])
             request.session.cycle_key()
             return redirect(local_path(request.GET.get("next")) or "/")
-    context = {"form": form, "staff_without_app": request.actor.is_staff and method not in SECOND_FACTORS}
+    context = {
+        "form": form,
+        "staff_without_app": request.actor.is_staff and method not in SECOND_FACTORS,
+        "has_no_factor": method == Method.PASSWORD and not request.actor.proof.network_changed,
+    }
     return render(request, "accounts/step_up.html", context)
 
 

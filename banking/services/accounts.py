@@ -4,7 +4,7 @@ from uuid import UUID
 
 from django.utils.translation import gettext as _
 
-from accounts.models import PaymentCode, User
+from accounts.models import User
 from accounts.selectors import people
 from accounts.services import factors
 from accounts.services.cases import clean_reason
@@ -52,8 +52,7 @@ def open_account(
         )
         opened = resource_of(accounts_as_seen_by(actor).get(id=account.id))
         record(EventType.ACCOUNT_OPENED, act.about(opened))
-        if not PaymentCode.objects.filter(user=owner).exists():
-            factors.issue_payment_code(act, owner)
+        factors.ensure_payment_code(act, owner)
     return account
 
 

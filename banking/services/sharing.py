@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 
 from accounts.models import User
 from accounts.selectors import people
-from accounts.services import mail
+from accounts.services import factors, mail
 from audit.models import EventType
 from audit.services.enforcement import missing, require
 from audit.services.trail import Act, audited, record
@@ -19,7 +19,7 @@ from banking.selectors.accounts import account_for
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import AccessDenied, Conflict, InvalidInput, RuleBroken
-from paysecure.core.permissions import Level, Permission
+from paysecure.core.permissions import LEVEL_ALLOWS, Level, Permission
 from paysecure.core.resource import Grant, Resource
 from paysecure.core.text import fold
 from paysecure.db.validation import clean_text
@@ -97,6 +97,7 @@ def _offered_to(actor: Actor, share_id: UUID) -> tuple[Share, Act]:
 def accept_share(*, actor: Actor, share_id: UUID) -> Share:
     share, act = _offered_to(actor, share_id)
     with audited(act):
+        invitee = User.objects.lock(actor.id)
         lock_accounts([share.account_id])
         share.refresh_from_db(fields=["accepted_at"])
         now = clock.now()
@@ -116,6 +117,8 @@ def accept_share(*, actor: Actor, share_id: UUID) -> Share:
         )
         AccountGrant.objects.create(user_id=actor.id, permission=permission, content_object=share.account, share=share)
         _record(EventType.SHARE_ACCEPTED, act, share)
+        if Permission.PAY_FROM_ACCOUNT in LEVEL_ALLOWS[Level(share.level)]:
+            factors.ensure_payment_code(act, invitee)
     return share
 
 

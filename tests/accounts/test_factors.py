@@ -57,6 +57,7 @@ def test_enrolment(bank, mailoutbox):
     assert secret not in text(client.get("/security/authenticator/", follow=True))
     assert client.post("/security/authenticator/start/").status_code == 409
     assert other_session.get("/")["Location"] == "/login/"
+    assert bank.events(event_type="session_ended").get().reason == "factor_enrolled"
     mail.send_due(actor=actors.server(Permission.RUN_JOBS))
     assert mailoutbox[-1].subject == "An authenticator app was added"
 
@@ -131,3 +132,13 @@ def test_a_password_is_any_unicode_however_it_was_composed_and_is_never_cut_shor
     user = bank.user("newcomer")
     assert user.check_password(password.replace("á", "a\u0301"))
     assert not user.check_password(password[:-1])
+
+
+def test_a_password_is_no_fresh_factor_even_for_someone_with_nothing_else(bank):
+    user, client = bank.add_user("newcomer", "customer"), Client()
+    user.set_password(PASSWORD)
+    user.save()
+    client.post("/login/", {"username": "newcomer", "password": PASSWORD})
+    client.post("/verify/", {"code": PASSWORD})
+    assert "A password is not enough" in text(client.post("/security/authenticator/start/", follow=True))
+    assert not user.authenticator_apps.exists()

@@ -74,6 +74,7 @@ def test_an_unfinished_sign_in_does_not_keep(bank, clock, why):
     else:
         extra = {"HTTP_USER_AGENT": "Other"} if why == "another browser" else {"REMOTE_ADDR": "203.0.113.9"}
     assert "has run out" in text(client.post("/login/", {"code": bank.totp("customer")}, follow=True, **extra))
+    assert bank.events(event_type="sign_in_failed").get().reason == "sign_in_expired"
     assert not bank.events(event_type="signed_in")
 
 
@@ -190,3 +191,12 @@ def test_behind_a_proxy_one_address_failing_locks_out_nobody_else(bank, settings
 def test_no_proxy_is_believed_by_default(bank):
     fail("customer", HTTP_X_FORWARDED_FOR="203.0.113.9")
     assert bank.events().get().ip_address == "127.0.0.1"
+
+
+def test_a_try_under_another_name_does_not_extend_the_lock(bank, clock):
+    fail("customer2", 4)
+    fail("customer2@bank.example")
+    clock.shift(timedelta(minutes=10))
+    assert not is_in(password_step(bank, "customer2"))
+    clock.shift(timedelta(minutes=6))
+    assert is_in(password_step(bank, "customer2"))

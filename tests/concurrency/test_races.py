@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import uuid
 
 import pytest
 
@@ -38,6 +39,7 @@ def test_200_racing_transfers_never_overdraw_or_lose_a_cent(race, installed):
 def test_200_payments_in_both_directions_neither_deadlock_nor_lose_a_cent(race, installed):
     outcomes = race("cross")
     assert outcomes["completed"] + outcomes.get("insufficient_funds", 0) == 200
+    assert outcomes["completed"] >= 40
     one, other = balances(installed)[:2]
     assert (one + other, min(one, other) >= 0) == (80_00, True)
     posted = "SELECT COUNT(*) FROM banking_entry WHERE amount_minor = 900"
@@ -73,7 +75,7 @@ def test_the_same_race_without_the_lock_gets_more(race):
 
 
 def test_a_share_or_a_case_asked_for_at_once_is_made_once(race):
-    assert list(race("one_share").values()) == [6, 6]
+    assert [(uuid.UUID(made).version, times) for made, times in race("one_share").items()] == [(4, 6), (4, 6)]
 
 
 def test_several_workers_send_each_mail_once(race, installed):
