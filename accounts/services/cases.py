@@ -1,5 +1,6 @@
 """Opening and closing the case under which staff read a customer."""
 
+from dataclasses import replace
 from uuid import UUID
 
 from django.utils.translation import gettext as _
@@ -68,7 +69,8 @@ def close_case(*, actor: Actor, case_id: UUID) -> None:
 def _close(act: Act, case: Case) -> None:
     case.closed_at = clock.now()
     case.save(update_fields=["closed_at"])
-    record(EventType.CASE_CLOSED, _under(act, case))
+    # Not the act's own action, which would tell readers of the old case that an investigation replaced it.
+    record(EventType.CASE_CLOSED, _under(replace(act, action=Permission.OPEN_CASE), case))
 
 
 def _under(act: Act, case: Case) -> Act:

@@ -13,7 +13,8 @@ from paysecure.core.permissions import Permission
 from paysecure.core.resource import own_user
 from paysecure.db.paging import Page, page_of
 
-# What a customer is told even when someone else did it.
+# What a customer is told even when someone else did it, under an investigation too: they see the effect anyway,
+# and a missing line would give the investigation away.
 _ABOUT_THEM = (
     EventType.ACCOUNT_OPENED,
     EventType.ACCOUNT_CREDITED,
@@ -51,7 +52,7 @@ class Look:
 def activity(actor: Actor, *, cursor: str = "") -> Page[Activity]:
     require(actor, Permission.VIEW_OWN_TRAIL, own_user(actor))
     own = Q(user_id=actor.id) & ~Q(channel=Channel.ADMIN)
-    about_them = Q(customer_id=actor.id, event_type__in=_ABOUT_THEM, concealed=False)
+    about_them = Q(customer_id=actor.id, event_type__in=_ABOUT_THEM)
     page = page_of(Event.objects.filter(own | about_them), by=["id"], cursor=cursor)
     return Page([_activity(actor, event) for event in page.rows], page.next_cursor)
 

@@ -46,9 +46,9 @@ def allows(actor: Actor, permission: Permission, resource: Resource | None = Non
 
 
 def offers(actor: Actor, permission: Permission, resource: Resource | None = None) -> bool:
-    """For showing a link or a button: allowed now, or once the person has proved themselves again."""
+    """For showing a link or a button: allowed now, or after a fresh factor or a case."""
     decision = decide(actor, permission, resource, clock.now())
-    return bool(decision) or decision.reason == Reason.FRESH_FACTOR_REQUIRED
+    return bool(decision) or decision.reason in (Reason.FRESH_FACTOR_REQUIRED, Reason.CASE_REQUIRED)
 
 
 def require(actor: Actor, permission: Permission, resource: Resource | None = None, **details: Any) -> Act:

@@ -17,7 +17,6 @@ from paysecure.http.request import Request
 from paysecure.http.routes import Door, admits
 
 readers = admits(Door.STAFF, Permission.VIEW_TRAIL, Permission.VIEW_CUSTOMER_TRAIL)
-NOBODY = UUID(int=0)
 
 
 def _day(label: Any) -> forms.DateField:
@@ -55,7 +54,7 @@ class FilterForm(Form):
         values = dict(self.cleaned_data)
         customer = values.pop("customer")
         values["username"] = fold(values["username"])
-        return trail.Filters(**values, customer_id=(people.id_of(customer) or NOBODY) if customer else None)
+        return trail.Filters(**values, customer_id=(people.id_of(customer) or trail.NOBODY) if customer else None)
 
 
 @readers

@@ -63,28 +63,26 @@ def search(request: Request) -> HttpResponse:
 
 
 def open_case(request: Request, customer_id: UUID) -> HttpResponse:
-    match = customers.match_for(request.actor, customer_id)
     form = CaseForm(posted(request), request.actor)
     if form.is_valid():
         with form.showing_refusals():
             cases.open_case(actor=request.actor, customer_id=customer_id, **form.cleaned_data)
             customer_page = reverse("admin:banking_customer_change", args=[customer_id])
             return redirect(local_path(request.GET.get("next")) or customer_page)
+    match = customers.match_for(request.actor, customer_id)
     minutes = int(request.actor.bank.limits.case_lifetime.total_seconds()) // 60
     return staff_page(request, "admin/open_case.html", _("Give a reason"), form=form, match=match, minutes=minutes)
 
 
 def customer(request: Request, customer_id: UUID) -> HttpResponse:
     actor = request.actor
-    match = customers.match_for(actor, customer_id)
-    sees_profile, sees_accounts = (offers(actor, each) for each in (Permission.VIEW_CUSTOMER, Permission.VIEW_ACCOUNT))
+    file = customers.file_on(actor, customer_id)
     return staff_page(
         request,
         "admin/customer.html",
-        match.name,
-        match=match,
-        profile=customers.profile(actor, customer_id) if sees_profile else None,
-        accounts=customers.accounts_of(actor, customer_id) if sees_accounts else None,
+        file.name,
+        profile=file.profile,
+        accounts=file.accounts,
         case=actor.cases.get(customer_id),
         sees_trail=offers(actor, Permission.VIEW_CUSTOMER_TRAIL) or offers(actor, Permission.VIEW_TRAIL),
     )

@@ -15,6 +15,7 @@ from banking.services import transfers
 from paysecure.core.actor import Actor
 from paysecure.core.errors import AuthenticationFailed, InvalidInput
 from paysecure.core.permissions import Permission
+from paysecure.core.text import mask
 from paysecure.http.serializers import Body, Text
 
 
@@ -45,12 +46,12 @@ class ConfirmationBody(Body):
 
 
 def _transfer(actor: Actor, transfer: Transfer) -> dict[str, Any]:
-    currency, state = actor.bank.currency, transfer.state
+    currency, state, number = actor.bank.currency, transfer.state, transfer.destination.number
     shown = {
         "id": transfer.id,
         "status": state,
         "from_account": transfer.source_id,
-        "to_account_number": transfer.destination.number,
+        "to_account_number": number if transfer.payer_id == actor.id else mask(number),
         "amount": currency.plain(transfer.amount_minor),
         "currency": currency.code,
         "reference": transfer.reference,

@@ -9,7 +9,7 @@ from accounts.access.resources import describe
 from accounts.models import User
 from accounts.selectors import people
 from audit.models import EventType
-from audit.services.enforcement import allows, require
+from audit.services.enforcement import allows, offers, require
 from audit.services.trail import record
 from banking.models import Account
 from banking.rules.numbers import read_number
@@ -18,7 +18,7 @@ from paysecure.core.actor import Actor, Reach
 from paysecure.core.decision import branch_limit
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import STANDARD
-from paysecure.core.text import fold, mask_numbers
+from paysecure.core.text import fold, mask, mask_numbers
 from paysecure.db.validation import clean_text
 
 MIN_SEARCH_LENGTH, MAX_SEARCH_LENGTH, MOST_MATCHES = 2, 254, 20
@@ -32,6 +32,13 @@ class Match:
     name: str
     username: str
     branch: str
+
+
+@dataclass(frozen=True)
+class File:
+    name: str
+    profile: User | None
+    accounts: list[Account] | None
 
 
 def _within_reach(actor: Actor) -> Q:
@@ -60,12 +67,15 @@ def search(actor: Actor, text: str) -> list[Match]:
         for user in candidates.prefetch_related("bank_accounts").order_by("name", "id")[:MOST_MATCHES]
         if allows(actor, Permission.SEARCH_CUSTOMERS, describe(user, actor))
     ]
-    record(EventType.CUSTOMERS_SEARCHED, act, searched_for=mask_numbers(text), matches=len(found))
+    searched_for = mask(number) if number else mask_numbers(text)
+    record(EventType.CUSTOMERS_SEARCHED, act, searched_for=searched_for, found=[str(each.id) for each in found])
     return found
 
 
 def match_for(actor: Actor, customer_id: UUID) -> Match:
-    customer, _act = people.customer_for(actor, customer_id, to=Permission.SEARCH_CUSTOMERS)
+    """A search by id, and recorded as one."""
+    customer, act = people.customer_for(actor, customer_id, to=Permission.SEARCH_CUSTOMERS)
+    record(EventType.CUSTOMERS_SEARCHED, act, found=[str(customer.id)])
     return Match(customer.id, customer.name, customer.username, customer.branch_id)
 
 
@@ -73,9 +83,16 @@ def profile(actor: Actor, customer_id: UUID) -> User:
     return people.customer_for(actor, customer_id, to=Permission.VIEW_CUSTOMER)[0]
 
 
-def accounts_of(actor: Actor, customer_id: UUID) -> list[Account]:
-    """The accounts that the decision lets this staff member see. One recorded read names them all."""
-    owned = accounts_as_seen_by(actor).filter(owner_id=customer_id).order_by("opened_at")
-    visible = [account for account in owned if allows(actor, Permission.VIEW_ACCOUNT, resource_of(account))]
-    people.customer_for(actor, customer_id, to=Permission.VIEW_ACCOUNT, accounts=[str(a.id) for a in visible])
-    return visible
+def file_on(actor: Actor, customer_id: UUID) -> File:
+    """Each part that the decision allows, recorded as a read. With neither, the refusal says why."""
+    customer, act = people.customer_for(actor, customer_id, to=Permission.SEARCH_CUSTOMERS)
+    sees_accounts = offers(actor, Permission.VIEW_ACCOUNT, act.resource)
+    sees_profile = offers(actor, Permission.VIEW_CUSTOMER, act.resource)
+    if sees_profile or not sees_accounts:
+        require(actor, Permission.VIEW_CUSTOMER, act.resource)
+    visible = None
+    if sees_accounts:
+        owned = accounts_as_seen_by(actor).filter(owner=customer).order_by("opened_at")
+        visible = [account for account in owned if allows(actor, Permission.VIEW_ACCOUNT, resource_of(account))]
+        require(actor, Permission.VIEW_ACCOUNT, act.resource, accounts=[str(account.id) for account in visible])
+    return File(customer.name, customer if sees_profile else None, visible)

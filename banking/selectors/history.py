@@ -39,23 +39,25 @@ def _entries() -> QuerySet[Entry]:
     return related.annotate(transfer_id=F("journal__transfer__id"))
 
 
-def _counterparty(entry: Entry, account: Account) -> str:
+def _counterparty(actor: Actor, entry: Entry) -> str:
+    """An account's name is shown to its owner alone."""
     other = entry.counterparty
     if other is None or other.owner is None:
         return _("Paid in") if entry.amount_minor > 0 else _("Paid out")
+    is_own = other.owner_id == actor.user_id
     if entry.amount_minor > 0:
-        return _("From %(name)s") % {"name": other.name if other.owner_id == account.owner_id else other.owner.name}
+        return _("From %(name)s") % {"name": other.name if is_own else other.owner.name}
     # A payer never learns the payee's name here: otherwise a cent would buy anyone's.
-    return _("To %(name)s") % {"name": other.name if other.owner_id == account.owner_id else mask(other.number)}
+    return _("To %(name)s") % {"name": other.name if is_own else mask(other.number)}
 
 
-def _line(entry: Entry, account: Account) -> Line:
+def _line(actor: Actor, entry: Entry, account: Account) -> Line:
     return Line(
         id=entry.public_id,
         account=account,
         booked_at=entry.journal.booked_at,
         reference=entry.journal.reference,
-        counterparty=_counterparty(entry, account),
+        counterparty=_counterparty(actor, entry),
         amount_minor=entry.amount_minor,
         balance_after_minor=entry.balance_after_minor,
         transfer_id=entry.transfer_id if entry.amount_minor < 0 else None,  # type: ignore[attr-defined]
@@ -80,7 +82,7 @@ def history(actor: Actor, account_id: UUID, *, search: str = "", cursor: str = "
     if search := clean_text(search, field="q", most=MAX_SEARCH_LENGTH):
         entries = entries.filter(_matching(actor, search))
     page = page_of(entries, by=["sequence"], cursor=cursor, size=size)
-    return Page([_line(entry, account) for entry in page.rows], page.next_cursor)
+    return Page([_line(actor, entry, account) for entry in page.rows], page.next_cursor)
 
 
 def latest(actor: Actor, held: Collection[Held]) -> list[Line]:
@@ -90,4 +92,4 @@ def latest(actor: Actor, held: Collection[Held]) -> list[Line]:
     for account in accounts.values():
         tails |= Q(account_id=account.id, sequence__gt=account.entry_count - _LATEST)
     entries = _entries().filter(tails).order_by("-id")[:_LATEST]
-    return [_line(entry, accounts[entry.account_id]) for entry in entries]
+    return [_line(actor, entry, accounts[entry.account_id]) for entry in entries]

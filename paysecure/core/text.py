@@ -8,7 +8,7 @@ MASK = "•" * 4
 
 # Controls, lone surrogates, line separators, and the marks that reorder the text around them.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
-_DATE_OR_LONG_NUMBER = re.compile(r"(?P<date>\b\d{4}-\d\d-\d\d\b(?!-))|\d(?:[ -]?\d){8,}")
+_DATE_OR_LONG_NUMBER = re.compile(r"(?P<date>\b\d{4}-\d\d-\d\d\b(?!-))|\d(?:[\s.\-\u2010-\u2015]{0,3}\d){8,}")
 
 
 def is_plain(text: str) -> bool:

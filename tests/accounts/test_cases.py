@@ -60,6 +60,16 @@ def test_the_reason_is_ten_to_five_hundred_ordinary_characters(bank, reason):
         bank.open_case("support", "customer", reason=reason)
 
 
+@pytest.mark.parametrize("gap", ["", " ", "  ", "\u00a0", " - ", ".", "\u2013"])
+def test_a_number_is_masked_however_it_is_spaced(bank, gap):
+    number = bank.account("customer").number
+    typed = gap.join([number[:4], number[4:8], number[8:]])
+    customers.search(bank.staff("support"), typed)
+    bank.open_case("support", "customer", reason=f"About {typed}")
+    search, case = bank.events()
+    assert (search.details["searched_for"], case.justification) == (f"••••{number[8:]}", f"About ••••{number[8:]}")
+
+
 def test_numbers_in_a_reason_are_masked(bank):
     bank.open_case("support", "customer", reason="On 2026-12-01 card 4111 1111 1111 1111, ID 000-18-4318")
     assert bank.events().get().justification == "On 2026-12-01 card ••••1111, ID ••••4318"
@@ -98,7 +108,7 @@ def test_a_confidential_account_is_left_out_of_lists_without_clearance(bank):
     hidden = bank.account("premium", 1)
     for name, shown in (("support", False), ("moderator", True)):
         bank.open_case(name, "premium")
-        assert (hidden in customers.accounts_of(bank.staff(name), hidden.owner_id)) == shown
+        assert (hidden in customers.file_on(bank.staff(name), hidden.owner_id).accounts) == shown
 
 
 def test_search_shows_only_enough_to_pick_and_is_recorded(bank):
@@ -106,7 +116,10 @@ def test_search_shows_only_enough_to_pick_and_is_recorded(bank):
     page = text(bank.browser("support").get("/admin/banking/customer/", {"q": number}))
     assert "Casey Sample" in page
     assert not any(detail in page for detail in ("customer@", "Fictional Lane", "USD"))
-    assert bank.events().get().details == {"searched_for": f"••••{number[-4:]}", "matches": 1}
+    assert bank.events().get().details == {
+        "searched_for": f"••••{number[-4:]}",
+        "found": [str(bank.user("customer").id)],
+    }
 
 
 def test_search_finds_only_customers_within_reach(bank):
@@ -118,3 +131,16 @@ def test_search_finds_only_customers_within_reach(bank):
     assert found("officer", "placeholder") == found("manager", "placeholder") == {"premium"}
     assert found("manager2", "placeholder") == found("support", "support") == found("support", "admin") == set()
     assert found("support", "%%") == found("support", bank.account("premium", 1).number) == set()
+
+
+def test_seeing_a_name_on_the_case_form_is_recorded(bank):
+    customer = bank.user("customer")
+    bank.browser("support").get(f"/admin/banking/customer/{customer.id}/case/")
+    assert (bank.events().get().event_type, bank.events().get().customer_id) == ("customers_searched", customer.id)
+
+
+def test_a_second_role_takes_nothing_away(bank):
+    bank.give_role("techsupport", "branch_officer")
+    bank.open_case("techsupport", "relative")
+    file = customers.file_on(bank.staff("techsupport"), bank.user("relative").id)
+    assert (file.profile, file.accounts) == (bank.user("relative"), None)

@@ -5,12 +5,13 @@ from django.test import Client
 
 from audit.models import Event
 from audit.selectors import own
-from banking.selectors import history
+from banking.selectors import customers, history
+from banking.services import accounts
 from tests.support.sample import text
 
 
 def listed(bank, name, **filters):
-    return bank.browser(name).get("/audit/", filters).context["page"].rows
+    return bank.browser(name, ["password", "totp"]).get("/audit/", filters).context["page"].rows
 
 
 def look(bank, staff, customer, purpose="customer_request", reason="They called about a payment"):
@@ -72,15 +73,19 @@ def test_an_investigation_is_hidden_from_the_customer_and_from_support_and_never
     bank.open_case("support", "customer")
     assert "moderator" not in {event.username for event in listed(bank, "support")}
     hidden = bank.events(concealed=True).first()
-    assert bank.browser("support").get(f"/audit/events/{hidden.id}/").status_code == 404
+    assert bank.browser("support").get(f"/audit/events/{hidden.id}/").status_code == 403, "as for any other id"
     assert hidden in listed(bank, "auditor", customer="customer")
 
 
 @pytest.mark.parametrize(("name", "sees"), [("admin", False), ("auditor", True)])
 def test_among_staff_only_auditors_see_that_they_are_investigated(bank, name, sees):
     bank.give_role(name, "customer")
+    customers.search(bank.staff("moderator"), f"{name}@bank.example")
     bank.open_case("moderator", name, "investigation")
-    assert (bank.events(concealed=True).get() in listed(bank, name)) == sees
+    listed(bank, "moderator", customer=name)
+    shown = listed(bank, name)
+    assert [event in shown for event in bank.events(username="moderator")] == [sees] * 3
+    assert listed(bank, name, event_type="customers_searched")
     assert listed(bank, name, event_type="bank_created")
 
 
@@ -107,3 +112,43 @@ def test_activity_shows_a_customer_their_own_and_what_was_done_with_their_money(
         ("Account share accepted", "Someone you share with", None),
         ("Account share offered", "You", "127.0.0.1"),
     ]
+
+
+def test_a_case_that_became_an_investigation_does_not_say_so_to_support(bank):
+    bank.open_case("moderator", "customer")
+    investigation = bank.open_case("moderator", "customer", "investigation")
+    bank.open_case("support", "customer")
+    client, closed = bank.browser("support"), bank.events(event_type="case_closed").get()
+    shown = text(client.get("/audit/")) + text(client.get(f"/audit/events/{closed.id}/"))
+    assert "Case closed" in shown
+    assert "investigation" not in shown
+    assert str(investigation.id) not in shown
+
+
+def test_a_suspension_looks_the_same_to_the_customer_under_an_investigation(bank):
+    bank.open_case("moderator", "customer", "investigation")
+    accounts.suspend_account(
+        actor=bank.staff("moderator"), account_id=bank.account("customer").id, reason="Long enough"
+    )
+    latest = own.activity(bank.actor("customer")).rows[0]
+    assert (latest.what, latest.by, latest.summary) == ("Account suspended", "The bank", "")
+
+
+def test_reading_a_customers_trail_under_a_case_carries_its_reason(bank):
+    case = bank.open_case("moderator", "customer")
+    listed(bank, "moderator", customer="customer")
+    assert bank.events(event_type="trail_read").get().case_id == case.id
+    assert own.staff_access(bank.actor("customer")).rows[0].what == "Your activity"
+
+
+def test_a_moderator_confined_to_a_branch_reads_as_support_does(bank):
+    bank.add_user("local")
+    bank.give_role("local", "moderator", branch="MAIN")
+    bank.open_case("local", "customer")
+    assert {event.customer_id for event in listed(bank, "local")} == {bank.user("customer").id}
+
+
+@pytest.mark.parametrize(("name", "sees"), [("admin", False), ("moderator", True), ("auditor", True)])
+def test_a_confidential_accounts_events_need_clearance_except_for_auditors(bank, name, sees):
+    bank.credit(bank.account("premium", 1), 1_00)
+    assert (bank.events().get() in listed(bank, name)) == sees

@@ -136,3 +136,24 @@ def test_an_account_has_at_most_twenty_shares(bank):
         bank.offer("customer", f"friend{number}")
     with pytest.raises(RuleBroken, match="20 shares"):
         bank.offer("customer", "one-more")
+
+
+def test_someone_with_no_account_gets_a_payment_code_with_the_right_to_pay(bank):
+    bank.add_user("helper", "customer")
+    bank.share("premium", "helper", "read")
+    assert not bank.events(event_type="payment_code_issued")
+    bank.share("customer", "helper", "write")
+    assert bank.pay(1_00, by="helper", source=bank.account("customer")).status == "completed"
+
+
+def test_a_share_shows_nothing_of_the_owners_other_accounts(bank):
+    reserve = bank.account("premium", 1)
+    transfer = bank.start(1_00, by="premium", to=reserve)
+    bank.start(1_00, by="premium", source=reserve, to="premium")
+    bank.share("premium", "customer")
+    client = bank.browser("customer")
+    shown = text(client.get(f"/accounts/{transfer.source_id}/")) + text(client.get(f"/transfers/{transfer.id}/"))
+    shown += text(bank.api("customer").get(f"transfers/{transfer.id}"))
+    assert shown.count(f"••••{reserve.number[-4:]}") == 3
+    assert reserve.name not in shown
+    assert reserve.number not in shown
