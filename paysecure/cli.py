@@ -2,6 +2,7 @@
 
 import os
 import sys
+from importlib.metadata import version
 
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line
@@ -19,16 +20,21 @@ Usage: paysecure COMMAND [options]
 
 `paysecure help COMMAND` describes one."""
 
-# Installed libraries bring these. Each would change rights or history with no decision and no record.
+# Installed libraries bring these. Each would change rights or history with no record, or print a key.
 WITHDRAWN = (
     "auditlog",
     "axes_reset",
     "changepassword",
+    "clean_orphan_obj_perms",
+    "clearcimdapplications",
+    "cleartokens",
     "createapplication",
     "createsuperuser",
+    "diffsettings",
     "flush",
     "loaddata",
     "remove_stale_contenttypes",
+    "testserver",
 )
 
 
@@ -36,6 +42,9 @@ def main() -> None:
     command = sys.argv[1] if len(sys.argv) > 1 else "--help"
     if command in ("--help", "-h") or sys.argv[1:] == ["help"]:
         sys.stdout.write(COMMANDS + "\n")
+        return
+    if command in ("--version", "version"):
+        sys.stdout.write(f"PaySecure {version('paysecure')}\n")
         return
     if command.startswith(WITHDRAWN):
         sys.exit(f"`{command}` is not available: it would go around the access decision and the audit trail.")

@@ -82,6 +82,6 @@ def mail() -> dict[str, Any]:
         config: dict[str, Any] = environ.Env.email_url_config(url)
     except (ValueError, ImproperlyConfigured):
         raise unusable from None
-    if config.get("EMAIL_BACKEND") != "django.core.mail.backends.smtp.EmailBackend":
+    if config.get("EMAIL_BACKEND") != "django.core.mail.backends.smtp.EmailBackend" or not config["EMAIL_HOST"]:
         raise unusable
     return config | {"EMAIL_PORT": config["EMAIL_PORT"] or 25}

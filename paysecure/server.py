@@ -29,10 +29,9 @@ def listen(host: str, port: int) -> socket.socket:
     """Take the port first, so that a busy one is reported at once and in plain words."""
     try:
         return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
-    except OSError as error:
-        raise CommandError(
-            f"Cannot listen on {host} port {port}: {error.strerror}. Choose another with --port."
-        ) from None
+    except (OSError, TypeError) as error:
+        why = getattr(error, "strerror", None) or "that is not an address"
+        raise CommandError(f"Cannot listen on {host} port {port}: {why}. Choose another with --port.") from None
 
 
 def serve(

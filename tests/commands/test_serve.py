@@ -1,5 +1,6 @@
 import http.client
 import json
+from importlib.metadata import version
 from urllib.parse import urlsplit
 
 import pytest
@@ -95,7 +96,8 @@ def test_it_will_not_start_on_keys_that_are_open_damaged_missing_or_another_bank
 def test_it_will_not_start_until_migrate_has_been_run(installed):
     installed.sql("DROP TRIGGER guard_audit_event_delete" + (" ON audit_event" if SERVER_URL else ""))
     assert "lost triggers" in installed.run("serve", expect=1)
-    installed.run("migrate", "sessions", "zero")
+    installed.sql("DROP TABLE django_session")
+    installed.sql("DELETE FROM django_migrations WHERE app = 'sessions'")
     assert "behind this release" in installed.run("serve", expect=1)
     installed.run("migrate")
     installed.run("worker", "--once")
@@ -110,6 +112,7 @@ def test_it_will_not_start_until_migrate_has_been_run(installed):
         ("PAYSECURE_TRUSTED_PROXIES", "proxy"),
         ("DATABASE_URL", "mysql://localhost/bank"),
         ("EMAIL_URL", "consolemail://"),
+        ("EMAIL_URL", "smtp://"),
     ],
 )
 def test_a_wrong_variable_is_named(empty, name, value):
@@ -119,3 +122,15 @@ def test_a_wrong_variable_is_named(empty, name, value):
 @pytest.mark.parametrize("command", ["createsuperuser", "changepassword", "auditlogflush", "axes_reset", "flush"])
 def test_libraries_commands_are_no_way_around(empty, command):
     assert "is not available" in empty.run(command, expect=1)
+
+
+def test_no_migration_can_be_undone(installed):
+    events = installed.sql("SELECT COUNT(*) FROM audit_event")
+    for app in ("audit", "contenttypes"):
+        assert "only go forward" in installed.run("migrate", app, "zero", expect=1)
+    assert installed.sql("SELECT COUNT(*) FROM audit_event") == events
+    assert "The books are sound" in installed.run("verify")
+
+
+def test_the_version_is_the_products(empty):
+    assert empty.run("--version") == f"PaySecure {version('paysecure')}"
