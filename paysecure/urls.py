@@ -3,6 +3,7 @@ from importlib import import_module
 from django.urls import include, path
 
 from accounts.admin.site import site
+from accounts.gate.middleware import not_found
 from paysecure.http import problems
 from paysecure.http.health import healthz
 
@@ -22,5 +23,5 @@ urlpatterns = [
 
 handler400 = problems.bad_request
 handler403 = problems.forbidden
-handler404 = problems.not_found
+handler404 = not_found
 handler500 = problems.server_error

@@ -28,11 +28,17 @@ class StaffAdmin(ReadOnlyAdmin):
         )
 
 
+def _names(phrase: Any, roles: QuerySet[Role]) -> str:
+    # A phrase, because a narrow screen shows no column headings.
+    return phrase % {"roles": ", ".join(role.name for role in roles)} if roles else ""
+
+
 @admin.register(Role, site=site)
 class RoleAdmin(ReadOnlyAdmin):
     permission = Permission.VIEW_ROLE
     list_display = ("name", "reach", "included", "excluded", "added")
     ordering = ("id",)
+    empty_value_display = ""
     title = _("Roles")
 
     def get_queryset(self, request: Any) -> QuerySet[Role]:
@@ -40,11 +46,11 @@ class RoleAdmin(ReadOnlyAdmin):
 
     @admin.display(description=_("includes"))
     def included(self, role: Role) -> str:
-        return ", ".join(other.name for other in role.includes.all())
+        return _names(_("Includes %(roles)s"), role.includes.all())
 
-    @admin.display(description=_("never together with"))
+    @admin.display(description=_("excludes"))
     def excluded(self, role: Role) -> str:
-        return ", ".join(other.name for other in role.excludes.all())
+        return _names(_("Never with %(roles)s"), role.excludes.all())
 
     @admin.display(description=_("adds"))
     def added(self, role: Role) -> str:

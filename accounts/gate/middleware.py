@@ -115,3 +115,9 @@ def csrf_failure(request: Request, reason: str = "") -> HttpResponse:
     message = _("This form is out of date or came from another site. Nothing was changed. Reload it and try again.")
     refusal = refused(AccessDenied("csrf_failed", message), Act(request.actor, _route(request)))
     return refusal_response(request, refusal)
+
+
+def not_found(request: Request, exception: Exception) -> HttpResponse:
+    if not (is_api(request) or hasattr(request, "actor")):
+        _identify(request, Door.PUBLIC)
+    return failure(request, 404, "not_found", _("There is nothing at this address."))

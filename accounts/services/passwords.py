@@ -30,4 +30,13 @@ def _fault(password: str, user: User, limits: Limits) -> str | None:
         _common().validate(password)
     except ValidationError as error:
         return error.messages[0]
+    if _is_guessable(password, user):
+        return _("That would be easy to guess. Try several unrelated words.")
     return None
+
+
+def _is_guessable(password: str, user: User) -> bool:
+    from zxcvbn import zxcvbn  # Its word lists are large, and few requests need them.
+
+    # It refuses more than 72 characters. A strong start makes the whole strong.
+    return bool(zxcvbn(password[:72], [user.username, user.email, user.name])["score"] < 3)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import groupby
 
 from django.db.models import Q
 from django.utils.translation import gettext as _
@@ -68,11 +69,17 @@ def _activity(actor: Actor, event: Event) -> Activity:
     return Activity(
         at=event.timestamp,
         what=event.label,
-        summary=" → ".join(event.details[name] for name in ("amount", "to") if name in event.details),
+        summary=_summary(event.details),
         succeeded=event.result == Result.SUCCESS,
         by=by,
         ip_address=event.ip_address if own else None,
     )
+
+
+def _summary(details: dict[str, str]) -> str:
+    if "level" in details:
+        return _("Account %(account)s, %(level)s access") % details
+    return _("%(amount)s to %(to)s") % details if "to" in details else details.get("amount", "")
 
 
 def staff_access(actor: Actor, *, cursor: str = "") -> Page[Look]:
@@ -92,8 +99,10 @@ def staff_access(actor: Actor, *, cursor: str = "") -> Page[Look]:
         Permission.VIEW_CUSTOMER_TRAIL: _("Your activity"),
         Permission.VIEW_TRAIL: _("Your activity"),
     }
-    looks = [
-        Look(event.timestamp, event.staff_role, event.purpose_label, what.get(event.action, event.label))
-        for event in page.rows
-    ]
+    looks = []
+    # One page that staff open is several reads. Those of one case in one minute make one line.
+    for _key, together in groupby(page.rows, lambda e: (e.case_id, e.timestamp.replace(second=0, microsecond=0))):
+        reads = list(together)[::-1]
+        things = dict.fromkeys(what.get(read.action, read.label) for read in reads)
+        looks.append(Look(reads[0].timestamp, reads[0].staff_role, reads[0].purpose_label, "; ".join(things)))
     return Page(looks, page.next_cursor)

@@ -40,6 +40,7 @@ def _transaction(currency: Currency, line: Line) -> dict[str, Any]:
         "currency": currency.code,
         "reference": line.reference,
         "description": line.counterparty,
+        "paid_by": line.paid_by,
         "booked_at": line.booked_at,
     }
 

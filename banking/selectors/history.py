@@ -2,6 +2,7 @@ from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 from uuid import UUID
 
 from django.db.models import F, Q, QuerySet
@@ -13,7 +14,7 @@ from banking.rules.numbers import read_number
 from banking.selectors.accounts import Held, account_for
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
-from paysecure.core.text import mask
+from paysecure.core.text import mask, mask_numbers
 from paysecure.db.paging import PAGE_SIZE, Page, page_of
 from paysecure.db.validation import clean_text
 
@@ -32,11 +33,17 @@ class Line:
     balance_after_minor: int
     # The receipt, for money that left this account.
     transfer_id: UUID | None
+    # Who sent it, if that was not the owner.
+    paid_by: str | None
 
 
 def _entries() -> QuerySet[Entry]:
     related = Entry.objects.select_related("journal", "counterparty__owner")
-    return related.annotate(transfer_id=F("journal__transfer__id"))
+    return related.annotate(
+        transfer_id=F("journal__transfer__id"),
+        payer_id=F("journal__transfer__payer"),
+        payer_name=F("journal__transfer__payer__name"),
+    )
 
 
 def _counterparty(actor: Actor, entry: Entry) -> str:
@@ -52,15 +59,19 @@ def _counterparty(actor: Actor, entry: Entry) -> str:
 
 
 def _line(actor: Actor, entry: Entry, account: Account) -> Line:
+    joined: Any = entry
+    reference, is_debit = entry.journal.reference, entry.amount_minor < 0
     return Line(
         id=entry.public_id,
         account=account,
         booked_at=entry.journal.booked_at,
-        reference=entry.journal.reference,
+        # Customers do write card numbers into references.
+        reference=mask_numbers(reference) if actor.uses_staff_power else reference,
         counterparty=_counterparty(actor, entry),
         amount_minor=entry.amount_minor,
         balance_after_minor=entry.balance_after_minor,
-        transfer_id=entry.transfer_id if entry.amount_minor < 0 else None,  # type: ignore[attr-defined]
+        transfer_id=joined.transfer_id if is_debit else None,
+        paid_by=joined.payer_name if is_debit and joined.payer_id != account.owner_id else None,
     )
 
 

@@ -21,7 +21,7 @@ from paysecure.core.actor import Actor
 from paysecure.core.errors import AccessDenied, Conflict, InvalidInput, RuleBroken
 from paysecure.core.permissions import LEVEL_ALLOWS, Level, Permission
 from paysecure.core.resource import Grant, Resource
-from paysecure.core.text import fold
+from paysecure.core.text import fold, mask
 from paysecure.db.validation import clean_text
 
 MOST_SHARES, MAX_NAME_LENGTH = 20, 254
@@ -51,7 +51,7 @@ def offer_share(*, actor: Actor, account_id: UUID, to: str, level: str, expires_
             message = _("An account can have %(most)d shares. End one first.") % {"most": MOST_SHARES}
             raise RuleBroken("too_many_shares", message)
 
-        invitee = _invitee(actor, account, to)
+        invitee = _invitee(account, live, to)
         share = Share.objects.create(
             account=account,
             offered_to=to,
@@ -77,14 +77,13 @@ def _check_expiry(expires_at: datetime | None, own_grant: Grant | None, now: dat
         raise RuleBroken("share_too_long", message, field="duration")
 
 
-def _invitee(actor: Actor, account: Account, name: str) -> User | None:
+def _invitee(account: Account, live: list[Share], name: str) -> User | None:
     user = people.find(name)
     if user is None:
         return None
-    if user.id == actor.id:
-        raise RuleBroken("share_with_self", _("That is you. Enter the other person."), field="to")
-    eligible = people.customers().filter(id=user.id, is_active=True).exists()
-    return user if eligible and user.id != account.owner_id else None
+    if user.id in (account.owner_id, *(share.user_id for share in live if share.accepted_at)):
+        raise Conflict("already_shared", _("They already have access to this account."), field="to")
+    return user if people.customers().filter(id=user.id, is_active=True).exists() else None
 
 
 def _offered_to(actor: Actor, share_id: UUID) -> tuple[Share, Act]:
@@ -161,6 +160,7 @@ def _record(event_type: EventType, act: Act, share: Share, why: str = "") -> Non
     record(
         event_type,
         act.about(about),
+        account=mask(account.number),
         share=str(share.id),
         shared_with=str(share.user_id or ""),
         level=share.level,

@@ -100,6 +100,15 @@ def confirmation_of(actor: Actor, transfer: Transfer) -> Prompt:
     return challenge.ask(actor.id, payments.acceptable_methods(transfer.amount_minor, spent, actor.bank))
 
 
+def obstacle_to(actor: Actor, transfer: Transfer) -> str | None:
+    """Why the transfer could not be paid right now, so that nobody is asked for a code in vain."""
+    try:
+        _check(actor, transfer)
+    except (RuleBroken, Conflict) as refusal:
+        return refusal.message
+    return None
+
+
 def _prepare(act: Act, order: Order, key: str) -> Transfer:
     actor = act.actor
     key = clean_text(key, field="idempotency_key", least=1, most=MAX_KEY_LENGTH)

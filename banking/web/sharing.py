@@ -1,4 +1,5 @@
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import Any
 from uuid import UUID
 
 from django import forms
@@ -16,7 +17,7 @@ from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import ACTION, FORM, Door, admits
 
-OPEN_ENDED = "open"
+_DURATIONS = {1: _("1 day"), 7: _("7 days"), 30: _("30 days"), 365: _("1 year")}
 
 
 class ShareForm(Form):
@@ -30,29 +31,26 @@ class ShareForm(Form):
     level = forms.ChoiceField(
         label=_("What they may do"), choices=LEVELS, initial=Level.READ.value, widget=forms.RadioSelect
     )
-    duration = forms.ChoiceField(
-        label=_("For how long"),
-        choices={
-            "1": _("1 day"),
-            "7": _("7 days"),
-            "30": _("30 days"),
-            "365": _("1 year"),
-            OPEN_ENDED: _("For as long as I have the account"),
-        },
-    )
+    duration = forms.ChoiceField(label=_("For how long"))
+
+    def __init__(self, data: Any, own_end: datetime | None) -> None:
+        """Nobody shares for longer than they hold, so only those lengths are offered."""
+        super().__init__(data)
+        ends = {str(days): clock.now() + timedelta(days=days) for days in _DURATIONS}
+        self.ends = {**{key: end for key, end in ends.items() if own_end is None or end <= own_end}, "open": own_end}
+        labels = {str(days): label for days, label in _DURATIONS.items()}
+        duration: Any = self.fields["duration"]
+        duration.choices = [(key, labels.get(key, _("For as long as I have the account"))) for key in self.ends]
 
 
 @admits(Door.CUSTOMER, Permission.MANAGE_SHARES, methods=FORM)
 def shares(request: Request, account_id: UUID) -> HttpResponse:
     account, own_grant, live = shares_of(request.actor, account_id)
-    form = ShareForm(posted(request))
+    form = ShareForm(posted(request), own_grant.expires_at if own_grant else None)
     if form.is_valid():
         with form.showing_refusals():
             data = form.cleaned_data
-            if data["duration"] == OPEN_ENDED:
-                expires_at = own_grant.expires_at if own_grant else None
-            else:
-                expires_at = clock.now() + timedelta(days=int(data["duration"]))
+            expires_at = form.ends[data["duration"]]
             sharing.offer_share(
                 actor=request.actor, account_id=account_id, to=data["to"], level=data["level"], expires_at=expires_at
             )

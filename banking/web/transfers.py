@@ -148,7 +148,7 @@ def confirm(request: Request, transfer_id: UUID) -> HttpResponse:
     context = {
         "form": form,
         "transfer": transfer,
-        "has_method": bool(prompt.methods),
+        "obstacle": transfers.obstacle_to(actor, transfer),
         "others": [other for other in prompt.methods if other != method],
     }
     return render(request, "banking/transfer_confirm.html", context)

@@ -8,11 +8,16 @@ MASK = "•" * 4
 
 # Controls, lone surrogates, line separators, and the marks that reorder the text around them.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
-_DATE_OR_LONG_NUMBER = re.compile(r"(?P<date>\b\d{4}-\d\d-\d\d\b(?!-))|\d(?:[\s.\-\u2010-\u2015]{0,3}\d){8,}")
+_BLANK_LETTERS = "\u115f\u1160\u2800\u3164\uffa0"
+_DATE_OR_LONG_NUMBER = re.compile(r"(?P<date>\b\d{4}-\d\d-\d\d\b(?!-))|\d(?:[\s./\-\u2010-\u2015]{0,3}\d){8,}")
 
 
 def is_plain(text: str) -> bool:
     return _UNSAFE.search(text) is None
+
+
+def visible_length(text: str) -> int:
+    return sum(unicodedata.category(each) not in ("Cf", "Mn") and each not in _BLANK_LETTERS for each in text)
 
 
 def scrub(text: str, limit: int) -> str:

@@ -3,7 +3,7 @@
 from django.utils.translation import gettext as _
 
 from paysecure.core.errors import InvalidInput
-from paysecure.core.text import is_plain
+from paysecure.core.text import is_plain, visible_length
 
 
 def clean_text(value: str, *, field: str, most: int, least: int = 0) -> str:
@@ -12,7 +12,7 @@ def clean_text(value: str, *, field: str, most: int, least: int = 0) -> str:
         message = _("Use %(most)d characters or fewer.") % {"most": most}
     elif least and not value:
         message = _("Fill this in.")
-    elif len(value) < least:
+    elif visible_length(value) < least:
         message = _("Use at least %(least)d characters.") % {"least": least}
     elif not is_plain(value):
         message = _("Use ordinary text on one line, without control characters.")

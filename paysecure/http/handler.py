@@ -5,6 +5,7 @@ from io import BytesIO
 from typing import Any
 
 from django.core.handlers.wsgi import WSGIHandler
+from django.http import HttpResponse
 
 from paysecure.core.text import MAX_BODY_BYTES
 
@@ -25,4 +26,7 @@ class Handler(WSGIHandler):
                 environ["wsgi.input"], environ["CONTENT_LENGTH"] = BytesIO(body), str(len(body))
             except OSError:
                 environ["CONTENT_LENGTH"] = "unreadable"
-        return super().__call__(environ, start_response)
+        response = super().__call__(environ, start_response)
+        if environ["REQUEST_METHOD"] == "HEAD" and isinstance(response, HttpResponse):
+            response.content = b""
+        return response

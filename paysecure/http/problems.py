@@ -69,10 +69,6 @@ def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:
     return failure(request, 403, "no_permission", _("Your role does not allow this."))
 
 
-def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
-    return failure(request, 404, "not_found", _("There is nothing at this address."))
-
-
 def server_error(request: HttpRequest) -> HttpResponse:
     message = _(
         "If you were paying, the money either moved in full or did not move at all. "

@@ -54,13 +54,15 @@ def test_opening_or_closing_twice_does_it_once_and_a_new_reason_replaces_the_old
     assert bank.browser("support").get(account_page(bank)).status_code == 302
 
 
-@pytest.mark.parametrize("reason", ["123456789", "a" + " " * 20 + "b", "x" * 501, "a bell \x07 rings"])
+@pytest.mark.parametrize(
+    "reason", ["123456789", "a" + " " * 20 + "b", "x" * 501, "\u200b" * 12, "\u3164" * 12, "a bell \x07 rings"]
+)
 def test_the_reason_is_ten_to_five_hundred_ordinary_characters(bank, reason):
     with pytest.raises(InvalidInput):
         bank.open_case("support", "customer", reason=reason)
 
 
-@pytest.mark.parametrize("gap", ["", " ", "  ", "\u00a0", " - ", ".", "\u2013"])
+@pytest.mark.parametrize("gap", ["", " ", "  ", "\u00a0", " - ", ".", "/", "\u2013"])
 def test_a_number_is_masked_however_it_is_spaced(bank, gap):
     number = bank.account("customer").number
     typed = gap.join([number[:4], number[4:8], number[8:]])
@@ -144,3 +146,11 @@ def test_a_second_role_takes_nothing_away(bank):
     bank.open_case("techsupport", "relative")
     file = customers.file_on(bank.staff("techsupport"), bank.user("relative").id)
     assert (file.profile, file.accounts) == (bank.user("relative"), None)
+
+
+def test_a_card_number_in_a_reference_is_masked_for_staff(bank):
+    bank.pay(1_00, reference="Card 4111 1111 1111 1111")
+    bank.open_case("support", "customer")
+    page = text(bank.browser("support").get(account_page(bank)))
+    assert "Card ••••1111" in page
+    assert "4111 1111" not in page

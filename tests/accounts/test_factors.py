@@ -112,6 +112,7 @@ def test_a_link_ends_after_72_hours_or_when_replaced(bank, clock):
     [
         ("Short-1", {}, "between 12 and 256"),
         ("Aa1-" * 65, {}, "256 characters or fewer"),
+        ("Password123!", {}, "easy to guess"),
         ("only small letters 1", {}, "one capital letter"),
         ("Newcomer@bank.example1", {}, "too similar"),
         (PASSWORD, {"password_again": "other"}, "not the same"),

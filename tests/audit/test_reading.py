@@ -138,7 +138,7 @@ def test_reading_a_customers_trail_under_a_case_carries_its_reason(bank):
     case = bank.open_case("moderator", "customer")
     listed(bank, "moderator", customer="customer")
     assert bank.events(event_type="trail_read").get().case_id == case.id
-    assert own.staff_access(bank.actor("customer")).rows[0].what == "Your activity"
+    assert own.staff_access(bank.actor("customer")).rows[0].what.endswith("Your activity")
 
 
 def test_a_moderator_confined_to_a_branch_reads_as_support_does(bank):

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pytest
 
-from banking.models import Transfer
+from banking.models import Account, Transfer
 from tests.support.codes import positions_on
 from tests.support.sample import text
 
@@ -135,3 +135,11 @@ def test_a_moderator_suspends_from_the_admin(bank):
     assert "cannot send money" in text(bank.browser("customer").get(f"/accounts/{bank.account('customer').id}/"))
     client.post(url + "unsuspend/", {"reason": "Found again, at home"})
     assert bank.account("customer").status == "open"
+
+
+def test_no_code_is_asked_for_a_payment_that_can_no_longer_be_made(bank):
+    transfer = bank.start(1_00)
+    Account.objects.filter(id=transfer.source_id).update(status="suspended")
+    page = text(bank.browser("customer").get(f"/transfers/{transfer.id}/confirm/"))
+    assert "cannot send money" in page
+    assert 'name="code"' not in page

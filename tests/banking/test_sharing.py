@@ -66,6 +66,8 @@ def test_nobody_grants_more_or_for_longer_than_they_hold(bank):
         with pytest.raises(RuleBroken, match="for longer"):
             bank.offer("premium", "relative", days=days, account=account)
 
+    page = text(bank.browser("premium").get(f"/accounts/{account.id}/sharing/"))
+    assert re.findall(r'<option value="(\w+)"', page) == ["1", "open"]
     form = {"to": "relative", "level": "admin", "duration": "open"}
     bank.browser("premium").post(f"/accounts/{account.id}/sharing/", form)
     offered = Share.objects.get(account=account, offered_to="relative")
@@ -93,7 +95,9 @@ def test_a_delegate_ends_only_what_they_granted_and_never_the_owner(bank):
     bank.share("customer", "premium", "admin", days=7)
     with pytest.raises(AccessDenied):
         end(bank, "premium", bank.share("customer", "customer2"))
-    assert bank.offer("premium", "customer", account=bank.account("customer")).user is None
+    for name in ("customer", "premium@bank.example", "customer2@bank.example"):
+        with pytest.raises(Conflict, match="already have access"):
+            bank.offer("premium", name, account=bank.account("customer"))
     assert may(bank, "customer") == 5
 
 
@@ -110,8 +114,8 @@ def test_offering_twice(bank):
     assert bank.offer("customer", "customer2") == bank.offer("customer", "Customer2")
     with pytest.raises(Conflict):
         bank.offer("customer", "customer2", "admin")
-    bank.share("customer", "customer2")
     by_address = bank.offer("customer", "customer2@bank.example", "admin")
+    bank.share("customer", "customer2")
     with pytest.raises(Conflict, match="already share"):
         sharing.accept_share(actor=bank.actor("customer2"), share_id=by_address.id)
 
@@ -144,6 +148,7 @@ def test_someone_with_no_account_gets_a_payment_code_with_the_right_to_pay(bank)
     assert not bank.events(event_type="payment_code_issued")
     bank.share("customer", "helper", "write")
     assert bank.pay(1_00, by="helper", source=bank.account("customer")).status == "completed"
+    assert "paid by helper" in text(bank.browser("customer").get("/"))
 
 
 def test_a_share_shows_nothing_of_the_owners_other_accounts(bank):

@@ -1,6 +1,6 @@
 import re
 
-from tests.support.codes import Phone, digits_at, positions_on
+from tests.support.codes import Phone, digits_at, positions_on, wrong
 
 PASSWORD = "Tulip-engine-47-quay"
 
@@ -56,3 +56,25 @@ def test_a_customer_adds_an_authenticator_app(installed, visit):
         customer.press("Sign out")
         customer.sign_in("customer2", secrets["password"], phone)
         customer.sees("Your accounts")
+
+
+def test_back_after_a_wrong_code_shows_the_receipt_again(installed, visit):
+    secrets, payee = installed.users["customer2"], installed.users["customer"]["accounts"][0]["number"]
+
+    with installed.serving("demo") as url:
+        customer = visit(url)
+        customer.page.goto("/transfers/new/")
+        customer.sign_in("customer2", secrets["password"])
+        customer.fill(to_account_number=payee, amount="6.00")
+        customer.press("Review")
+        customer.press("Continue")
+        digits = digits_at(secrets["payment_code"], positions_on(customer.text))
+        for code in (wrong(digits), digits):
+            customer.fill(code=code)
+            customer.press("Confirm and pay")
+        receipt = customer.page.url
+
+        customer.page.go_back()
+        customer.sees("Payment made")
+        assert customer.page.url == receipt
+    assert installed.sql("SELECT COUNT(*) FROM banking_entry WHERE amount_minor = -600") == [(1,)]
