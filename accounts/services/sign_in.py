@@ -69,28 +69,28 @@ def unfinished(origin: Origin, sign_in_id: UUID) -> SignIn | None:
     )
 
 
-def answer(*, origin: Origin, sign_in_id: UUID | None, code: str) -> SignIn:
+def too_late(origin: Origin) -> Refusal:
+    """The recorded refusal for a code that no sign-in is waiting for."""
+    return refused(_expired(), Act(actors.nobody(origin), "sign_in"), event_type=EventType.SIGN_IN_FAILED)
+
+
+def _expired() -> Refusal:
+    return Conflict("sign_in_expired", _("That sign-in has run out. Start again."))
+
+
+def answer(*, origin: Origin, sign_in_id: UUID, code: str) -> SignIn:
     """The code step. A wrong code counts towards the lockout as a wrong password does."""
-    expired = Conflict("sign_in_expired", _("That sign-in has run out. Start again."))
-    sign_in = unfinished(origin, sign_in_id) if sign_in_id else None
+    sign_in = unfinished(origin, sign_in_id)
     if sign_in is None:
-        raise refused(expired, Act(actors.nobody(origin), "sign_in"), event_type=EventType.SIGN_IN_FAILED)
+        raise too_late(origin)
     actor = actors.person(sign_in.user, origin)
-    act, name = Act(actor, "sign_in", own_user(actor)), lockout.user_name(actor.id)
-    failure: Refusal | None = None
-    with exclusive(name):
-        try:
-            with audited(act):
-                sign_in.refresh_from_db(fields=["completed_at"])
-                if sign_in.completed_at is None:
-                    _check_code(act, sign_in.user, code)
-                    _take_step(act, sign_in, Method.TOTP, (Method.PASSWORD, Method.TOTP))
-                else:
-                    raise expired
-        except Refusal as refusal:
-            failure = refusal
-    if failure is not None:
-        raise failure
+    act = Act(actor, "sign_in", own_user(actor))
+    with exclusive(lockout.user_name(actor.id)), audited(act):
+        sign_in.refresh_from_db(fields=["completed_at"])
+        if sign_in.completed_at is not None:
+            raise _expired()
+        _check_code(act, sign_in.user, code)
+        _take_step(act, sign_in, Method.TOTP, (Method.PASSWORD, Method.TOTP))
     return sign_in
 
 
@@ -145,8 +145,7 @@ def check_password(act: Act, user: User | None, password: str, *, typed: str) ->
             _count_failure(act, as_user)
         refusal = _locked_out(actor) if looks_locked else _wrong_password(actor)
         reason = "locked_out" if locked else "user_inactive" if right else "wrong_password"
-        refused(refusal, act, event_type=EventType.SIGN_IN_FAILED, reason=reason if user else "unknown_user")
-    raise refusal
+        raise refused(refusal, act, event_type=EventType.SIGN_IN_FAILED, reason=reason if user else "unknown_user")
 
 
 def clear_failures(user: User) -> None:

@@ -9,7 +9,6 @@ from accounts.models import SignIn
 from accounts.services import sessions, sign_in
 from accounts.web.forms import ChallengeForm, password_field
 from paysecure.core.actor import Method
-from paysecure.core.errors import Conflict
 from paysecure.http.forms import Form, local_path, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import FORM, Door, admits
@@ -36,10 +35,7 @@ def login(request: Request) -> HttpResponse:
         return _code_step(request, waiting)
     if "code" in request.POST and "username" not in request.POST:
         if not request.actor.user_id:
-            try:
-                sign_in.answer(origin=request.origin, sign_in_id=sign_in_id, code="")
-            except Conflict as too_late:
-                messages.info(request, too_late.message)
+            messages.info(request, sign_in.too_late(request.origin).message)
         return redirect(request.get_full_path())
     return _password_step(request)
 
