@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from functools import partial
 from typing import Any, ClassVar
-from urllib.parse import urlencode
 from uuid import UUID
 
 from django.contrib import admin, messages
@@ -17,7 +16,7 @@ from accounts.services import cases
 from accounts.web.sign_in import logout
 from audit.services.enforcement import offers
 from paysecure.core.permissions import Permission
-from paysecure.http.forms import local_path
+from paysecure.http.forms import detour, local_path
 from paysecure.http.request import Request
 from paysecure.http.routes import ACTION, READ, Door, admits
 
@@ -25,7 +24,6 @@ staff_only = admits(Door.STAFF, Permission.ENTER_ADMIN)
 
 
 def staff_page(request: HttpRequest, template: str, title: Any, **context: Any) -> HttpResponse:
-    request.current_app = site.name
     return render(request, template, {**site.each_context(request), "title": title, **context})
 
 
@@ -52,17 +50,12 @@ def close_case(request: Request, case_id: UUID) -> HttpResponse:
 
 @admits(Door.PUBLIC)
 def to_the_one_door(request: Request) -> HttpResponse:
-    destination = local_path(request.GET.get("next")) or reverse("admin:index")
-    return redirect(f"{reverse('login')}?{urlencode({'next': destination}, safe='/')}")
+    return detour(reverse("login"), local_path(request.GET.get("next")) or reverse("admin:index"))
 
 
 class StaffSite(admin.AdminSite):
     site_title = _("Staff desk")
     enable_nav_sidebar = False
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.disable_action("delete_selected")
 
     def has_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perm(Permission.ENTER_ADMIN)

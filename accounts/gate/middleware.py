@@ -3,12 +3,11 @@
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
-from urllib.parse import urlencode
 
 from django.contrib import messages
 from django.contrib.auth.middleware import AuthenticationMiddleware
 from django.contrib.auth.models import AnonymousUser
-from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
+from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -18,10 +17,11 @@ from accounts.access import actors
 from accounts.gate import browser
 from accounts.rules.sign_in import Ending
 from accounts.services import sessions
-from audit.services.enforcement import require_any
+from audit.services.enforcement import nothing_here, require_any
 from audit.services.trail import Act, refused
 from paysecure.core.actor import Capacity, Channel
 from paysecure.core.errors import AccessDenied, CaseRequired, Refusal, SignInRequired, StepUpRequired
+from paysecure.http.forms import detour
 from paysecure.http.problems import failure, refusal_response
 from paysecure.http.request import Request, is_api
 from paysecure.http.routes import READ, Door, entry_of
@@ -71,11 +71,11 @@ class GateMiddleware(AuthenticationMiddleware):
             return refusal_response(request, exception)
         here = request.get_full_path() if _can_be_opened(request) else ""
         if isinstance(exception, SignInRequired):
-            return _redirect(reverse("login"), here)
+            return detour(reverse("login"), here)
         if isinstance(exception, StepUpRequired):
-            return _redirect(reverse("step_up"), reverse("resume") if browser.keep_form(request) else here)
+            return detour(reverse("step_up"), reverse("resume") if browser.keep_form(request) else here)
         if isinstance(exception, CaseRequired):
-            return _redirect(reverse("admin:open_case", args=[exception.extra["customer_id"]]), here)
+            return detour(reverse("admin:open_case", args=[exception.extra["customer_id"]]), here)
         return refusal_response(request, exception)
 
 
@@ -106,10 +106,6 @@ def _can_be_opened(request: HttpRequest) -> bool:
     return entry is not None and READ[0] in entry.methods
 
 
-def _redirect(path: str, then: str) -> HttpResponse:
-    return HttpResponseRedirect(f"{path}?{urlencode({'next': then}, safe='/')}" if then else path)
-
-
 def csrf_failure(request: Request, reason: str = "") -> HttpResponse:
     _identify(request, Door.PUBLIC)
     message = _("This form is out of date or came from another site. Nothing was changed. Reload it and try again.")
@@ -120,4 +116,4 @@ def csrf_failure(request: Request, reason: str = "") -> HttpResponse:
 def not_found(request: Request, exception: Exception) -> HttpResponse:
     if not (is_api(request) or hasattr(request, "actor")):
         _identify(request, Door.PUBLIC)
-    return failure(request, 404, "not_found", _("There is nothing at this address."))
+    return refusal_response(request, nothing_here())

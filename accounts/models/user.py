@@ -14,12 +14,14 @@ from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.db import guards
 
+# The longest e-mail address, and so the longest name that anyone can be found by.
+MAX_EMAIL_LENGTH = 254
+
 
 class UserManager(BaseUserManager["User"]):
     def lock(self, user_id: uuid.UUID) -> "User":
         """The lock under which a person's limits are counted. Take it before any account's."""
-        locked = self.select_for_update(no_key=True, of=["self"])
-        return locked.select_related("branch").get(id=user_id)
+        return self.select_for_update(no_key=True).get(id=user_id)
 
 
 class User(Tracked, AbstractBaseUser):

@@ -91,11 +91,10 @@ def _lock_user_without_app(actor: Actor) -> User:
 def ensure_payment_code(act: Act, user: User) -> None:
     """For someone who now has an account to pay from. The caller holds the user's lock."""
     if not PaymentCode.objects.filter(user=user).exists():
-        _issue_payment_code(act, user)
+        _issue_payment_code(act, user, PaymentCode(user=user))
 
 
-def _issue_payment_code(act: Act, user: User) -> None:
-    code = PaymentCode.objects.filter(user=user).first() or PaymentCode(user=user)
+def _issue_payment_code(act: Act, user: User, code: PaymentCode) -> None:
     code.generate()
     code.save()
     mail.queue(user, act.actor.bank, _("Your payment code"), "payment_code", code=code.code)
@@ -111,4 +110,4 @@ def replace_payment_code(*, actor: Actor) -> None:
             raise Conflict("no_payment_code", _("You get a payment code with your first account."))
         if clock.now() - current.issued_at < actor.bank.limits.payment_code_interval:
             raise Conflict("just_replaced", _("A new code was sent a moment ago. Look in your e-mail."))
-        _issue_payment_code(act, user)
+        _issue_payment_code(act, user, current)

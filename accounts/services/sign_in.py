@@ -8,6 +8,7 @@ from django.utils.translation import gettext as _
 
 from accounts.access import actors
 from accounts.models import SignIn, User
+from accounts.models.user import MAX_EMAIL_LENGTH
 from accounts.rules import sign_in as rules
 from accounts.selectors import people
 from accounts.services import challenge, lockout
@@ -21,12 +22,10 @@ from paysecure.core.resource import own_user
 from paysecure.core.text import is_plain
 from paysecure.db.locks import exclusive
 
-MAX_NAME_LENGTH = 254
-
 
 def begin(*, origin: Origin, username: str, password: str) -> SignIn:
     """The password step. Known and unknown names get the same replies, after the same hashing."""
-    if not (len(username) <= MAX_NAME_LENGTH and is_plain(username)):
+    if not (len(username) <= MAX_EMAIL_LENGTH and is_plain(username)):
         raise InvalidInput("invalid_input", _("That is not a username or an e-mail address."), field="username")
     user = people.find(username)
     actor = actors.person(user, origin) if user else actors.nobody(origin)

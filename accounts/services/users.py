@@ -12,6 +12,7 @@ from django.utils.translation import gettext as _
 from accounts.access.resources import describe
 from accounts.models import Role, RoleAssignment, User
 from accounts.models.case import MAX_REASON_LENGTH, MIN_REASON_LENGTH
+from accounts.models.user import MAX_EMAIL_LENGTH
 from accounts.rules.roles import paths_from
 from audit.models import EventType
 from audit.services.enforcement import require
@@ -26,7 +27,7 @@ from paysecure.db.validation import clean_text
 
 
 def clean_email(address: str) -> str:
-    address = clean_text(fold(address), field="email", least=1, most=254)
+    address = clean_text(fold(address), field="email", least=1, most=MAX_EMAIL_LENGTH)
     try:
         validate_email(address)
     except ValidationError:

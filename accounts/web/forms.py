@@ -20,14 +20,13 @@ class _Unrepeated(forms.TextInput):
         return None
 
 
-def password_field(label: Any, autocomplete: str, **options: Any) -> forms.CharField:
+def password_field(label: Any, autocomplete: str) -> forms.CharField:
     return forms.CharField(
         label=label,
         strip=False,
         max_length=MAX_PASSWORD_LENGTH,
         widget=forms.PasswordInput({"autocomplete": autocomplete}),
         error_messages={"required": _("Enter the password.")},
-        **options,
     )
 
 

@@ -6,6 +6,7 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.gate import browser
 from accounts.models import SignIn
+from accounts.models.user import MAX_EMAIL_LENGTH
 from accounts.services import sessions, sign_in
 from accounts.web.forms import ChallengeForm, password_field
 from paysecure.core.actor import Method
@@ -17,7 +18,7 @@ from paysecure.http.routes import FORM, Door, admits
 class PasswordForm(Form):
     username = forms.CharField(
         label=_("Username or e-mail address"),
-        max_length=sign_in.MAX_NAME_LENGTH,
+        max_length=MAX_EMAIL_LENGTH,
         widget=forms.TextInput({"autocomplete": "username", "autocapitalize": "none", "spellcheck": "false"}),
         error_messages={"required": _("Enter your username or e-mail address.")},
     )

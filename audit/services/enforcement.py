@@ -62,7 +62,7 @@ def require(actor: Actor, permission: Permission, resource: Resource | None = No
         return act
     # To a customer, somebody else's object looks like a missing one. The record holds the true reason.
     hidden = resource is not None and not actor.uses_staff_power and not resource.is_held_by(actor, at)
-    refusal = _not_found() if hidden and actor.user_id else _refusal_for(decision, permission, resource)
+    refusal = nothing_here() if hidden and actor.user_id else _refusal_for(decision, permission, resource)
     raise refused(refusal, act, reason=decision.reason, **details)
 
 
@@ -74,10 +74,11 @@ def require_any(actor: Actor, permissions: Sequence[Permission], **details: Any)
 
 def missing(actor: Actor, permission: Permission, resource_type: str, resource_id: object) -> Refusal:
     """The recorded refusal for an object that does not exist."""
-    return refused(_not_found(), Act(actor, permission, Resource(resource_type, str(resource_id)[:64])))
+    return refused(nothing_here(), Act(actor, permission, Resource(resource_type, str(resource_id)[:64])))
 
 
-def _not_found() -> NotFound:
+def nothing_here() -> NotFound:
+    """The one answer for an unknown address, a missing object and somebody else's."""
     return NotFound("not_found", _("There is nothing at this address."))
 
 

@@ -14,7 +14,7 @@ from paysecure.core import clock
 from paysecure.core.actor import Actor, OpenCase
 from paysecure.core.decision import Decision
 from paysecure.core.errors import AccessDenied, AuthenticationFailed, NotFound, Refusal
-from paysecure.core.resource import Resource
+from paysecure.core.resource import Grant, Resource
 from paysecure.core.text import mask_numbers
 
 _NOTHING = Resource("")
@@ -29,6 +29,11 @@ class Act:
     action: str
     resource: Resource | None = None
     decision: Decision | None = None
+
+    @property
+    def grant(self) -> Grant | None:
+        """The actor's share in the resource, unless they own it."""
+        return self.resource.grant if self.resource else None
 
     def about(self, resource: Resource) -> "Act":
         return replace(self, resource=resource)

@@ -9,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 from guardian.models import UserObjectPermissionBase
 
 from accounts.models import User
+from accounts.models.user import MAX_EMAIL_LENGTH
 from audit.models import Tracked
 from banking.models.account import Account
 from paysecure.core.permissions import Level, Permission
@@ -38,7 +39,7 @@ class Share(Tracked, models.Model):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
     account = models.ForeignKey(Account, models.PROTECT, related_name="shares")
     # An offer to a name that nobody has is kept like any other, so that the sharer learns nothing from it.
-    offered_to = models.CharField(max_length=254)
+    offered_to = models.CharField(max_length=MAX_EMAIL_LENGTH)
     user = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     level = models.CharField(max_length=10, choices=LEVELS)
     granted_by = models.ForeignKey(User, models.PROTECT, related_name="+")

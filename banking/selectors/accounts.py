@@ -1,4 +1,4 @@
-from dataclasses import dataclass
+from collections.abc import Iterable
 from uuid import UUID
 
 from django.db.models import Q, QuerySet
@@ -10,14 +10,7 @@ from banking.selectors.resources import accounts_as_seen_by, resource_of
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
-from paysecure.core.resource import Resource
 from paysecure.db.paging import PAGE_SIZE, Page, page_of
-
-
-@dataclass(frozen=True)
-class Held:
-    account: Account
-    resource: Resource
 
 
 def account_for(actor: Actor, account_id: UUID, *, to: Permission) -> tuple[Account, Act]:
@@ -28,6 +21,11 @@ def account_for(actor: Actor, account_id: UUID, *, to: Permission) -> tuple[Acco
     return account, require(actor, to, resource_of(account))
 
 
+def allowed(actor: Actor, to: Permission, accounts: Iterable[Account]) -> list[Account]:
+    """Filter a list by the decision. The accounts come from `accounts_as_seen_by`."""
+    return [account for account in accounts if allows(actor, to, resource_of(account))]
+
+
 def _owned_or_shared(actor: Actor) -> QuerySet[Account]:
     unexpired = Q(share__expires_at=None) | Q(share__expires_at__gt=clock.now())
     shared = AccountGrant.objects.filter(unexpired, user_id=actor.id).values("content_object")
@@ -36,15 +34,14 @@ def _owned_or_shared(actor: Actor) -> QuerySet[Account]:
     return accounts_as_seen_by(actor).filter(id__in=owned.union(shared)).select_related("owner")
 
 
-def held_accounts(actor: Actor, *, to: Permission = Permission.VIEW_ACCOUNT) -> list[Held]:
+def held_accounts(actor: Actor, *, to: Permission = Permission.VIEW_ACCOUNT) -> list[Account]:
     """Own accounts first, then shared ones, each oldest first."""
     require(actor, to)
     found = sorted(_owned_or_shared(actor), key=lambda each: (each.owner_id != actor.id, each.opened_at))
-    return [Held(account, resource) for account in found if allows(actor, to, resource := resource_of(account))]
+    return allowed(actor, to, found)
 
 
 def account_page(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[Account]:
     require(actor, Permission.VIEW_ACCOUNT)
     page = page_of(_owned_or_shared(actor), by=["opened_at", "id"], cursor=cursor, size=size)
-    rows = [account for account in page.rows if allows(actor, Permission.VIEW_ACCOUNT, resource_of(account))]
-    return Page(rows, page.next_cursor)
+    return Page(allowed(actor, Permission.VIEW_ACCOUNT, page.rows), page.next_cursor)

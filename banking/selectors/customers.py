@@ -7,13 +7,15 @@ from django.db.models import Q
 
 from accounts.access.resources import describe
 from accounts.models import User
+from accounts.models.user import MAX_EMAIL_LENGTH
 from accounts.selectors import people
 from audit.models import EventType
 from audit.services.enforcement import allows, offers, require
 from audit.services.trail import record
 from banking.models import Account
 from banking.rules.numbers import read_number
-from banking.selectors.resources import accounts_as_seen_by, resource_of
+from banking.selectors.accounts import allowed
+from banking.selectors.resources import accounts_as_seen_by
 from paysecure.core.actor import Actor, Reach
 from paysecure.core.decision import branch_limit
 from paysecure.core.permissions import Permission
@@ -21,7 +23,7 @@ from paysecure.core.resource import STANDARD
 from paysecure.core.text import fold, mask, mask_numbers
 from paysecure.db.validation import clean_text
 
-MIN_SEARCH_LENGTH, MAX_SEARCH_LENGTH, MOST_MATCHES = 2, 254, 20
+MIN_SEARCH_LENGTH, MAX_SEARCH_LENGTH, MOST_MATCHES = 2, MAX_EMAIL_LENGTH, 20
 
 
 @dataclass(frozen=True)
@@ -93,6 +95,6 @@ def file_on(actor: Actor, customer_id: UUID) -> File:
     visible = None
     if sees_accounts:
         owned = accounts_as_seen_by(actor).filter(owner=customer).order_by("opened_at")
-        visible = [account for account in owned if allows(actor, Permission.VIEW_ACCOUNT, resource_of(account))]
+        visible = allowed(actor, Permission.VIEW_ACCOUNT, owned)
         require(actor, Permission.VIEW_ACCOUNT, act.resource, accounts=[str(account.id) for account in visible])
     return File(customer.name, customer if sees_profile else None, visible)

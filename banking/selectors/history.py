@@ -8,10 +8,9 @@ from uuid import UUID
 from django.db.models import F, Q, QuerySet
 from django.utils.translation import gettext as _
 
-from audit.services.enforcement import allows
 from banking.models import Account, Entry
 from banking.rules.numbers import read_number
-from banking.selectors.accounts import Held, account_for
+from banking.selectors.accounts import account_for, allowed
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.core.text import mask, mask_numbers
@@ -96,9 +95,9 @@ def history(actor: Actor, account_id: UUID, *, search: str = "", cursor: str = "
     return Page([_line(actor, entry, account) for entry in page.rows], page.next_cursor)
 
 
-def latest(actor: Actor, held: Collection[Held]) -> list[Line]:
+def latest(actor: Actor, held: Collection[Account]) -> list[Line]:
     """The newest few entries across a customer's accounts."""
-    accounts = {h.account.id: h.account for h in held if allows(actor, Permission.VIEW_TRANSACTIONS, h.resource)}
+    accounts = {account.id: account for account in allowed(actor, Permission.VIEW_TRANSACTIONS, held)}
     tails = Q(pk__in=[])
     for account in accounts.values():
         tails |= Q(account_id=account.id, sequence__gt=account.entry_count - _LATEST)

@@ -7,6 +7,7 @@ from django.contrib.auth.models import Permission as StoredPermission
 from django.utils.translation import gettext as _
 
 from accounts.models import User
+from accounts.models.user import MAX_EMAIL_LENGTH
 from accounts.selectors import people
 from accounts.services import factors, mail
 from audit.models import EventType
@@ -24,7 +25,7 @@ from paysecure.core.resource import Grant, Resource
 from paysecure.core.text import fold, mask
 from paysecure.db.validation import clean_text
 
-MOST_SHARES, MAX_NAME_LENGTH = 20, 254
+MOST_SHARES = 20
 _DOUBLE_CLICK = timedelta(minutes=1)
 
 
@@ -32,12 +33,12 @@ def offer_share(*, actor: Actor, account_id: UUID, to: str, level: str, expires_
     """Invite someone by username or e-mail address. The result is the same whether or not they exist."""
     _account, act = account_for(actor, account_id, to=Permission.SHARE_ACCOUNT)
     with audited(act):
-        to = clean_text(fold(to), field="to", least=1, most=MAX_NAME_LENGTH)
+        to = clean_text(fold(to), field="to", least=1, most=MAX_EMAIL_LENGTH)
         if level not in LEVELS:
             raise InvalidInput("invalid_input", _("Choose one of the options shown."), field="level")
         lock_accounts([account_id])
         account, act = account_for(actor, account_id, to=Permission.SHARE_ACCOUNT)
-        own_grant, now = act.resource.grant if act.resource else None, clock.now()
+        own_grant, now = act.grant, clock.now()
         _check_expiry(expires_at, own_grant, now)
 
         live = list(Share.objects.live(now).filter(account=account))

@@ -42,11 +42,11 @@ def dashboard(request: Request) -> HttpResponse:
         return redirect("admin:index")
     actor = request.actor.as_customer()
     held = held_accounts(actor)
-    own = [each for each in held if each.account.owner_id == actor.id]
+    own = [each for each in held if each.owner_id == actor.id]
     context = {
         "own": own,
-        "shared": [each for each in held if each.account.owner_id != actor.id],
-        "total_minor": sum(each.account.balance_minor for each in own),
+        "shared": [each for each in held if each.owner_id != actor.id],
+        "total_minor": sum(each.balance_minor for each in own),
         "offers": shares.offers_waiting(actor),
         "latest": history.latest(actor, held),
     }
@@ -59,7 +59,7 @@ def account(request: Request, account_id: UUID) -> HttpResponse:
     found, act = account_for(actor, account_id, to=Permission.VIEW_ACCOUNT)
     context = {
         "account": found,
-        "grant": act.resource.grant if act.resource else None,
+        "grant": act.grant,
         "can_pay": offers(actor, Permission.PAY_FROM_ACCOUNT, act.resource),
         "can_share": offers(actor, Permission.MANAGE_SHARES, act.resource),
     }

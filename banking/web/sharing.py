@@ -8,6 +8,7 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
+from accounts.models.user import MAX_EMAIL_LENGTH
 from banking.models.share import LEVELS
 from banking.selectors.shares import shares_of
 from banking.services import sharing
@@ -17,14 +18,15 @@ from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import ACTION, FORM, Door, admits
 
-_DURATIONS = {1: _("1 day"), 7: _("7 days"), 30: _("30 days"), 365: _("1 year")}
+_DAYS = {"1": _("1 day"), "7": _("7 days"), "30": _("30 days"), "365": _("1 year")}
+_DURATIONS = {**_DAYS, "open": _("For as long as I have the account")}
 
 
 class ShareForm(Form):
     to = forms.CharField(
         label=_("Their username or e-mail address"),
         help_text=_("They must bank here, and they must accept."),
-        max_length=sharing.MAX_NAME_LENGTH,
+        max_length=MAX_EMAIL_LENGTH,
         widget=forms.TextInput({"autocomplete": "off", "autocapitalize": "none", "spellcheck": "false"}),
         error_messages={"required": _("Enter their username or e-mail address.")},
     )
@@ -36,11 +38,13 @@ class ShareForm(Form):
     def __init__(self, data: Any, own_end: datetime | None) -> None:
         """Nobody shares for longer than they hold, so only those lengths are offered."""
         super().__init__(data)
-        ends = {str(days): clock.now() + timedelta(days=days) for days in _DURATIONS}
-        self.ends = {**{key: end for key, end in ends.items() if own_end is None or end <= own_end}, "open": own_end}
-        labels = {str(days): label for days, label in _DURATIONS.items()}
+        self.ends = {"open": own_end}
+        for days in _DAYS:
+            end = clock.now() + timedelta(days=int(days))
+            if own_end is None or end <= own_end:
+                self.ends[days] = end
         duration: Any = self.fields["duration"]
-        duration.choices = [(key, labels.get(key, _("For as long as I have the account"))) for key in self.ends]
+        duration.choices = {key: label for key, label in _DURATIONS.items() if key in self.ends}
 
 
 @admits(Door.CUSTOMER, Permission.MANAGE_SHARES, methods=FORM)

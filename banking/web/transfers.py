@@ -13,10 +13,10 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
 from accounts.web.forms import ChallengeForm
-from banking.models import Transfer
+from banking.models import Account, Transfer
 from banking.models.journal import MAX_REFERENCE_LENGTH
 from banking.rules.numbers import MAX_TYPED_LENGTH
-from banking.selectors.accounts import Held, held_accounts
+from banking.selectors.accounts import held_accounts
 from banking.selectors.transfers import transfer_for
 from banking.services import transfers
 from paysecure.core.actor import Method
@@ -60,13 +60,12 @@ class DetailsForm(Form):
         error_messages=dict.fromkeys(("required", "invalid"), _("This form is damaged. Open Pay again.")),
     )
 
-    def __init__(self, data: Any, payable: list[Held], currency: Currency, initial: dict[str, Any]) -> None:
+    def __init__(self, data: Any, payable: list[Account], currency: Currency, initial: dict[str, Any]) -> None:
         super().__init__(data, initial={"form_id": secrets.token_hex(16), **initial})
         self.currency = currency
         self.fields["amount"].label = _("Amount in %(currency)s") % {"currency": currency.code}
         self.fields["from_account"].widget.choices = [
-            (each.account.id, f"{each.account.name}: {currency.labelled(each.account.balance_minor)}")
-            for each in payable
+            (each.id, f"{each.name}: {currency.labelled(each.balance_minor)}") for each in payable
         ]
 
     def clean_amount(self) -> int:

@@ -1,9 +1,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import urlencode
 
 from django import forms
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.utils.http import url_has_allowed_host_and_scheme
 from django.utils.translation import gettext_lazy as _
 
@@ -47,3 +48,8 @@ def local_path(candidate: str | None) -> str:
     path = candidate or ""
     usable = path.startswith("/") and len(path) <= MAX_NEXT_LENGTH and is_plain(path)
     return path if usable and url_has_allowed_host_and_scheme(path, None) else ""
+
+
+def detour(path: str, then: str) -> HttpResponse:
+    """Redirect to a page that sends the person on to `then` when they are done."""
+    return HttpResponseRedirect(f"{path}?{urlencode({'next': then}, safe='/')}" if then else path)

@@ -3,6 +3,7 @@ from typing import Any
 
 from accounts.access import actors
 from accounts.management import base
+from accounts.models.user import MAX_EMAIL_LENGTH
 from accounts.services import tokens
 from paysecure.core.permissions import Permission
 from paysecure.core.text import scrub
@@ -17,4 +18,4 @@ class Command(base.Command):
     def handle(self, *args: Any, **options: Any) -> None:
         base.require_bank()
         actor = actors.server(Permission.ISSUE_DEMO_TOKEN)
-        self.say(tokens.issue_demo_token(actor=actor, username=scrub(options["username"], 254)))
+        self.say(tokens.issue_demo_token(actor=actor, username=scrub(options["username"], MAX_EMAIL_LENGTH)))
