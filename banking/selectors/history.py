@@ -45,12 +45,12 @@ def _entries() -> QuerySet[Entry]:
     )
 
 
-def _counterparty(actor: Actor, entry: Entry) -> str:
-    """An account's name is shown to its owner alone."""
+def _counterparty(actor: Actor, entry: Entry, account: Account) -> str:
+    """The other account's name is shown only to someone who owns both."""
     other = entry.counterparty
     if other is None or other.owner is None:
         return _("Paid in") if entry.amount_minor > 0 else _("Paid out")
-    is_own = other.owner_id == actor.user_id
+    is_own = other.owner_id == account.owner_id == actor.user_id
     if entry.amount_minor > 0:
         return _("From %(name)s") % {"name": other.name if is_own else other.owner.name}
     # A payer never learns the payee's name here: otherwise a cent would buy anyone's.
@@ -66,7 +66,7 @@ def _line(actor: Actor, entry: Entry, account: Account) -> Line:
         booked_at=entry.journal.booked_at,
         # Customers do write card numbers into references.
         reference=mask_numbers(reference) if actor.uses_staff_power else reference,
-        counterparty=_counterparty(actor, entry),
+        counterparty=_counterparty(actor, entry, account),
         amount_minor=entry.amount_minor,
         balance_after_minor=entry.balance_after_minor,
         transfer_id=joined.transfer_id if is_debit else None,

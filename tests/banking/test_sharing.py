@@ -162,3 +162,10 @@ def test_a_share_shows_nothing_of_the_owners_other_accounts(bank):
     assert shown.count(f"••••{reserve.number[-4:]}") == 3
     assert reserve.name not in shown
     assert reserve.number not in shown
+
+
+def test_a_shared_history_does_not_name_the_readers_own_account(bank):
+    transfer = bank.pay(1_00)
+    bank.share("customer", "customer2")
+    latest = bank.api("customer2").get(f"accounts/{transfer.source_id}/transactions").json()["results"][0]
+    assert latest["description"] == f"To ••••{transfer.destination.number[-4:]}"
