@@ -1,14 +1,18 @@
 """The institution and its figures, as one request sees them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from datetime import timedelta
+from typing import Any
 
 from paysecure.core.money import Currency
+
+REGISTRATION_CLOSED, REGISTRATION_REVIEWED, REGISTRATION_AUTOMATIC = "closed", "reviewed", "automatic"
 
 
 @dataclass(frozen=True, slots=True)
 class Limits:
-    """The figures of the `standard` preset. Amounts are in whole units of the bank's currency."""
+    """The bank's settings. The defaults are the `standard` preset. Amounts are in whole units of its currency."""
 
     password_min_length: int = 12
     lockout_failures: int = 5
@@ -31,6 +35,68 @@ class Limits:
     strong_confirmation_above: int = 1_000
     daily_limit: int = 10_000
 
+    password_composition: bool = True
+    password_patterns: bool = True
+    breach_check: bool = True
+    breach_threshold: int = 1
+    captcha_after: int = 3
+    captcha_work: int = 1_000
+    staff_lockout_duration: timedelta = timedelta(minutes=15)
+    totp_tolerance: int = 1
+    hotp_look_ahead: int = 10
+    hotp_resync_window: int = 1_000
+    email_codes: bool = True
+    email_code_lifetime: timedelta = timedelta(minutes=10)
+    customer_second_factor: bool = False
+    app_as_hardware: bool = False
+    customer_session_idle: timedelta = timedelta(minutes=15)
+    browser_trust: timedelta = timedelta(days=30)
+    registration: str = REGISTRATION_REVIEWED
+    requests_per_network: int = 10
+    requests_per_name: int = 3
+    reset_lifetime: timedelta = timedelta(hours=1)
+    contact_hold: timedelta = timedelta(hours=72)
+    approval_lifetime: timedelta = timedelta(days=7)
+    retention: timedelta = timedelta(days=2557)
+    payment_codes: bool = True
+    exempt_amount: int = 0
+    exempt_total: int = 100
+    exempt_count: int = 5
+    record_own_reads: bool = False
+
+    def stored(self) -> dict[str, Any]:
+        """As JSON, with lengths of time in seconds."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: int(v.total_seconds()) if isinstance(v, timedelta) else v for name, v in values.items()}
+
+    def with_stored(self, values: Mapping[str, Any]) -> "Limits":
+        read: dict[str, Any] = {
+            name: timedelta(seconds=value) if isinstance(getattr(self, name), timedelta) else value
+            for name, value in values.items()
+        }
+        return replace(self, **read) if read else self
+
+
+STANDARD_PRESET, STRICT_PRESET = "standard", "strict"
+PRESETS = {
+    STANDARD_PRESET: Limits(),
+    STRICT_PRESET: Limits(
+        password_min_length=15,
+        password_composition=False,
+        password_patterns=False,
+        staff_lockout_duration=timedelta(minutes=30),
+        email_codes=False,
+        customer_second_factor=True,
+        customer_session_idle=timedelta(minutes=5),
+        fresh_factor=timedelta(minutes=5),
+        token_lifetime=timedelta(minutes=10),
+        token_recency=timedelta(minutes=5),
+        payment_codes=False,
+        exempt_amount=30,
+        record_own_reads=True,
+    ),
+}
+
 
 @dataclass(frozen=True, slots=True)
 class Bank:
@@ -38,3 +104,4 @@ class Bank:
     currency: Currency
     is_demo: bool
     limits: Limits = Limits()
+    preset: str = STANDARD_PRESET
