@@ -17,6 +17,7 @@ Usage: paysecure COMMAND [options]
   worker       Run the job runner
   verify       Check the books
   migrate      Bring the database up to date after an upgrade
+  card_bridge  Let the bank's pages use the smart card in this computer
 
 `paysecure help COMMAND` describes one."""
 
@@ -45,6 +46,12 @@ def main() -> None:
         return
     if command in ("--version", "version"):
         sys.stdout.write(f"PaySecure {version('paysecure')}\n")
+        return
+    if command == "card_bridge" or sys.argv[1:3] == ["help", "card_bridge"]:
+        # It runs on the card holder's computer, where there is no bank to read settings from.
+        from paysecure.card_bridge.command import main as card_bridge
+
+        card_bridge(sys.argv[2:] if command == "card_bridge" else ["--help"])
         return
     if command.startswith(WITHDRAWN):
         sys.exit(f"`{command}` is not available: it would go around the access decision and the audit trail.")
