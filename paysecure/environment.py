@@ -10,6 +10,7 @@ import environ
 from django.core.exceptions import ImproperlyConfigured
 
 LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "[::1]")
+PUBLIC_BREACH_SOURCE = "https://api.pwnedpasswords.com/range/"
 THREADS_PER_PROCESS = 4
 
 
@@ -43,6 +44,31 @@ def trusted_proxies() -> list[ipaddress.IPv4Network | ipaddress.IPv6Network]:
         raise ImproperlyConfigured(
             f"PAYSECURE_TRUSTED_PROXIES takes addresses or networks, separated by commas: {error}."
         ) from None
+
+
+def breach_source() -> str | Path:
+    """The address to which five characters of a password's SHA-1 are appended, or a folder of range files."""
+    value = os.environ.get("PAYSECURE_BREACH_SOURCE") or PUBLIC_BREACH_SOURCE
+    unusable = ImproperlyConfigured(
+        "PAYSECURE_BREACH_SOURCE must look like https://mirror.example/range/, or name a folder of range files."
+    )
+    try:
+        if "://" not in value:
+            folder = Path(value).expanduser().absolute()
+            if not folder.is_dir():
+                raise unusable
+            return folder
+        url = urlsplit(value)
+        port = url.port
+    except (OSError, RuntimeError, ValueError):
+        raise unusable from None
+    if url.scheme not in ("http", "https") or not url.hostname or port == 0 or "#" in value or " " in value:
+        raise unusable
+    host = f"[{url.hostname}]" if ":" in url.hostname else url.hostname
+    if url.scheme == "http" and host not in LOOPBACK_HOSTS:
+        raise ImproperlyConfigured("PAYSECURE_BREACH_SOURCE must start with https:// unless it names localhost.")
+    # Without the slash, the five characters would run into the host, the port or the last part of the path.
+    return url.geturl() + ("" if url.query or url.path.endswith("/") else "/")
 
 
 def database(home: Path) -> dict[str, Any]:

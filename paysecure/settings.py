@@ -11,6 +11,7 @@ PAYSECURE_HOME = environment.home()
 PAYSECURE_KEYS = read_keys(PAYSECURE_HOME)
 PAYSECURE_URL, _host = environment.public_url()
 PAYSECURE_TRUSTED_PROXIES = environment.trusted_proxies()
+PAYSECURE_BREACH_SOURCE = environment.breach_source()
 # Only the `demo` command turns this on, in its own process. No variable can.
 PAYSECURE_SERVES_DEMO = False
 

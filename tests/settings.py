@@ -16,6 +16,11 @@ for _name in ("EMAIL_URL", "PAYSECURE_URL", "PAYSECURE_TRUSTED_PROXIES"):
     os.environ.pop(_name, None)
 os.environ["PAYSECURE_HOME"] = str(_home)
 
+# An empty folder, so that no test, and no bank that a test starts, asks the public service about a password.
+_ranges = tempfile.mkdtemp(prefix="paysecure-test-ranges-")
+atexit.register(shutil.rmtree, _ranges, ignore_errors=True)
+os.environ["PAYSECURE_BREACH_SOURCE"] = _ranges
+
 from paysecure.settings import *  # noqa: E402, F403
 
 if os.environ.get("DATABASE_URL"):
