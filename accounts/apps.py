@@ -1,3 +1,5 @@
+from importlib import import_module
+
 from django.apps import AppConfig
 from django.core import checks
 from django.db.models.signals import post_migrate
@@ -12,5 +14,16 @@ class AccountsConfig(AppConfig):
         from accounts.gate.checks import every_route_declares_entry
         from accounts.services.shipping import install_after_migrate
 
+        # Each registers its kinds of request, which any process may be asked to show or approve.
+        for module in (
+            "calendars",
+            "card_authorities",
+            "flows",
+            "onboarding",
+            "settings",
+            "staff_resets",
+            "user_changes",
+        ):
+            import_module(f"accounts.services.{module}")
         checks.register(every_route_declares_entry, checks.Tags.urls)
         post_migrate.connect(install_after_migrate, sender=self)

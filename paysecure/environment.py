@@ -9,6 +9,8 @@ from urllib.parse import urlsplit
 import environ
 from django.core.exceptions import ImproperlyConfigured
 
+from paysecure.core.card_protocol import BRIDGE_PORT
+
 LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "[::1]")
 PUBLIC_BREACH_SOURCE = "https://api.pwnedpasswords.com/range/"
 THREADS_PER_PROCESS = 4
@@ -69,6 +71,14 @@ def breach_source() -> str | Path:
         raise ImproperlyConfigured("PAYSECURE_BREACH_SOURCE must start with https:// unless it names localhost.")
     # Without the slash, the five characters would run into the host, the port or the last part of the path.
     return url.geturl() + ("" if url.query or url.path.endswith("/") else "/")
+
+
+def card_bridge() -> str:
+    """Where a browser finds the bridge: on its own computer, never on the server."""
+    port = os.environ.get("PAYSECURE_CARD_BRIDGE_PORT") or str(BRIDGE_PORT)
+    if not (port.isascii() and port.isdigit() and len(port) <= 5 and 1 <= int(port) <= 65535):
+        raise ImproperlyConfigured("PAYSECURE_CARD_BRIDGE_PORT must be a number from 1 to 65535.")
+    return f"http://127.0.0.1:{int(port)}"
 
 
 def database(home: Path) -> dict[str, Any]:

@@ -12,6 +12,7 @@ PAYSECURE_KEYS = read_keys(PAYSECURE_HOME)
 PAYSECURE_URL, _host = environment.public_url()
 PAYSECURE_TRUSTED_PROXIES = environment.trusted_proxies()
 PAYSECURE_BREACH_SOURCE = environment.breach_source()
+PAYSECURE_CARD_BRIDGE = environment.card_bridge()
 # Only the `demo` command turns this on, in its own process. No variable can.
 PAYSECURE_SERVES_DEMO = False
 
@@ -166,6 +167,7 @@ DATA_UPLOAD_MAX_NUMBER_FILES = 0
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _https
 SESSION_COOKIE_NAME = "__Host-sessionid" if _https else "sessionid"
 CSRF_COOKIE_NAME = "__Host-csrftoken" if _https else "csrftoken"
+PAYSECURE_BROWSER_COOKIE = "__Host-browser" if _https else "browser"
 CSRF_COOKIE_AGE = None
 CSRF_COOKIE_HTTPONLY = True
 CSRF_TRUSTED_ORIGINS = [PAYSECURE_URL] if _https else []
@@ -182,6 +184,7 @@ CONTENT_SECURITY_POLICY = {
         "script-src": ["'self'"],
         "style-src": ["'self'"],
         "img-src": ["'self'"],
+        "connect-src": ["'self'", PAYSECURE_CARD_BRIDGE],
         "form-action": ["'self'"],
         "frame-ancestors": ["'none'"],
         "base-uri": ["'none'"],

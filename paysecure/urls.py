@@ -8,7 +8,14 @@ from paysecure.http import problems
 from paysecure.http.health import healthz
 
 # Each registers its screens, in the order of the admin's tabs.
-for screens in ("banking.admin.customers", "banking.admin.accounts", "accounts.admin.people"):
+for screens in (
+    "banking.admin.customers",
+    "banking.admin.accounts",
+    *(
+        f"accounts.admin.{name}"
+        for name in ("approvals", "joining", "people", "settings", "flows", "branches", "cards")
+    ),
+):
     import_module(screens)
 
 urlpatterns = [

@@ -27,9 +27,12 @@ def pytest_runtest_makereport(item, call):
 def django_db_setup(django_db_setup, django_db_blocker):
     """Each test starts from the sample bank and is rolled back. The guards would forbid a flush."""
     from banking.sample.founding import create_sample_bank
+    from tests.support.sample import Sample
 
     with django_db_blocker.unblock():
         create_sample_bank()
+        # The browser tests solve the CAPTCHA at its real cost.
+        Sample().set(captcha_work=2)
 
 
 @pytest.fixture

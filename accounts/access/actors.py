@@ -43,8 +43,9 @@ def person(user: User, origin: Origin, *, capacity: Capacity = Capacity.CUSTOMER
     if actor.uses_staff_power:
         cases = {case.customer_id: case.as_open_case() for case in Case.objects.open(user.id, at)}
         actor = replace(actor, cases=cases)
-    if actor.uses_staff_power or any(covers_customers(terms) for terms in actor.policies.values()):
-        actor = replace(actor, calendars=_calendars())
+    only_staff = actor.is_staff and not actor.is_customer
+    if actor.uses_staff_power or only_staff or any(covers_customers(terms) for terms in actor.policies.values()):
+        actor = replace(actor, calendars=calendars())
     return actor
 
 
@@ -55,7 +56,7 @@ def as_if_signed_in(user: User, origin: Origin, *, capacity: Capacity = Capacity
     return replace(actor, proof=Proof(methods, at, at + actor.bank.limits.session_lifetime))
 
 
-def _calendars() -> dict[str, Calendar]:
+def calendars() -> dict[str, Calendar]:
     holidays: dict[str, set[date]] = defaultdict(set)
     for branch_code, day in Holiday.objects.values_list("branch", "day"):
         holidays[branch_code].add(day)

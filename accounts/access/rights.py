@@ -13,10 +13,10 @@ from django.db import connection
 from accounts.models import User
 from accounts.rules.roles import paths_from
 from paysecure.core.actor import Holding, Reach
-from paysecure.core.bank import Bank
+from paysecure.core.bank import PRESETS, Bank
 from paysecure.core.money import Currency
 
-# One round trip: the person's roles at any depth, those roles' permissions, the policies and the bank.
+# One round trip: the person's roles at any depth, those roles' permissions, the policies and the settings.
 # UNION drops repeated rows, so the walk ends even if a cycle were ever stored.
 _RIGHTS = """
 WITH RECURSIVE held (branch, parent, role) AS (
@@ -40,6 +40,8 @@ UNION ALL
 SELECT 'policy', 0, 0, key, CAST(terms AS text), NULL FROM accounts_policy WHERE enabled
 UNION ALL
 SELECT 'bank', currency_decimals, CAST(is_demo AS integer), name, currency, NULL FROM accounts_institution
+UNION ALL
+SELECT 'settings', 0, 0, preset, CAST(overrides AS text), NULL FROM accounts_institution
 """
 
 
@@ -62,13 +64,15 @@ def load_rights(user_id: UUID | None, at: datetime) -> Rights:
         raise ImproperlyConfigured("This database holds no bank. Run `paysecure init`.")
     decimals, is_demo, name, currency, _ = rows["bank"][0]
 
+    _, _, preset, overrides, _ = rows["settings"][0]
+    limits = PRESETS[preset].with_stored(json.loads(overrides))
     holdings = _holdings(rows["held"], {role: facts for role, _, *facts in rows["role"]})
     permissions: dict[str, tuple[Holding, ...]] = {}
     for role, _, app, codename, _ in sorted(rows["permission"]):
         permission = f"{app}.{codename}"
         permissions[permission] = (*permissions.get(permission, ()), *holdings[role])
     return Rights(
-        bank=Bank(name, Currency(currency, decimals), bool(is_demo)),
+        bank=Bank(name, Currency(currency, decimals), bool(is_demo), limits, preset),
         roles=tuple(holding for ways in holdings.values() for holding in ways),
         permissions=permissions,
         policies={key: json.loads(terms) for _, _, key, terms, _ in sorted(rows["policy"])},

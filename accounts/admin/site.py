@@ -11,7 +11,7 @@ from django.shortcuts import redirect, render
 from django.urls import URLPattern, URLResolver, include, path, reverse
 from django.utils.translation import gettext_lazy as _
 
-from accounts.selectors import people
+from accounts.selectors import approvals, people
 from accounts.services import cases
 from accounts.web.sign_in import logout
 from audit.services.enforcement import offers
@@ -35,6 +35,10 @@ def desk(request: Request) -> HttpResponse:
         "admin/desk.html",
         _("Your desk"),
         cases=people.open_cases(actor),
+        waiting=approvals.waiting(actor),
+        queues=people.joining_and_leaving(actor),
+        can_invite=offers(actor, Permission.INVITE_CUSTOMER),
+        can_add_staff=offers(actor, Permission.ASSIGN_ROLE),
         can_search=offers(actor, Permission.SEARCH_CUSTOMERS),
         can_read_trail=offers(actor, Permission.VIEW_TRAIL),
         roles=sorted({held.path[0] for held in actor.roles}),
@@ -64,7 +68,7 @@ class StaffSite(admin.AdminSite):
         lists = [
             (reverse(f"admin:{screens.opts.app_label}_{screens.opts.model_name}_changelist"), screens.title)
             for screens in self._registry.values()
-            if isinstance(screens, ReadOnlyAdmin) and screens.title and screens.has_view_permission(request)
+            if isinstance(screens, ReadOnlyAdmin) and screens.title and screens.is_offered(request)
         ]
         return {**super().each_context(request), "lists": lists}
 
@@ -120,6 +124,9 @@ class ReadOnlyAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
         # The stock list filters on any column named in the address, a password hash included.
         return False
+
+    def is_offered(self, request: Any) -> bool:
+        return hasattr(request, "actor") and offers(request.actor, self.permission)
 
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return request.user.has_perm(self.permission, obj)

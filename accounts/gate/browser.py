@@ -1,14 +1,17 @@
-"""What the browser's session holds: which sign-in it belongs to, and a form that was interrupted."""
+"""What the browser holds: its own cookie, and in its session the sign-in and a form that was interrupted."""
 
 from dataclasses import asdict, dataclass
 from uuid import UUID
 
-from django.http import HttpRequest
+from django.conf import settings
+from django.http import HttpRequest, HttpResponse
 from django.middleware.csrf import rotate_token
 
-_SIGN_IN, _KEPT_FORM = "sign_in", "kept_form"
-_SECRET_FIELDS = {"password", "password_again", "code"}
-_MAX_KEPT_CHARACTERS = 4000
+_SIGN_IN, _KEPT_FORM, _STOPPED_AT = "sign_in", "kept_form", "stopped_at"
+_SECRET_FIELDS = {"password", "password_again", "current", "code", "key", "begin", "national_id"}
+_MAX_KEPT_CHARACTERS = 40_000
+# A shared computer holds a token for each of its people. Browsers keep no cookie for more than 400 days.
+_MOST_TOKENS, _COOKIE_SECONDS = 8, 400 * 24 * 3600
 
 
 @dataclass(frozen=True)
@@ -31,14 +34,45 @@ def attach(request: HttpRequest, sign_in: UUID) -> None:
 
 def keep_form(request: HttpRequest) -> bool:
     """Keep what was posted until the person has proved themselves. A form with a secret in it is not kept."""
-    fields = {name: str(request.POST[name]) for name in request.POST if name != "csrfmiddlewaretoken"}
-    size = sum(len(name) + len(value) for name, value in fields.items())
-    if request.method != "POST" or fields.keys() & _SECRET_FIELDS or size > _MAX_KEPT_CHARACTERS:
+    pairs = [
+        (name, value) for name, values in request.POST.lists() for value in values if name != "csrfmiddlewaretoken"
+    ]
+    size = sum(len(name) + len(value) for name, value in pairs)
+    has_secret = any(value and name in _SECRET_FIELDS for name, value in pairs)
+    if request.method != "POST" or has_secret or size > _MAX_KEPT_CHARACTERS:
         return False
-    request.session[_KEPT_FORM] = asdict(KeptForm(request.get_full_path(), list(fields.items())))
+    request.session[_KEPT_FORM] = asdict(KeptForm(request.get_full_path(), pairs))
     return True
 
 
 def take_kept_form(request: HttpRequest) -> KeptForm | None:
     stored = request.session.pop(_KEPT_FORM, None)
     return KeptForm(**stored) if stored else None
+
+
+def note_stop(request: HttpRequest, permission: str) -> None:
+    request.session[_STOPPED_AT] = permission
+
+
+def stopped_at(request: HttpRequest) -> str | None:
+    """The permission that the person was last asked to prove themselves for."""
+    permission: str | None = request.session.get(_STOPPED_AT)
+    return permission
+
+
+def tokens(request: HttpRequest) -> list[str]:
+    signed = request.get_signed_cookie(settings.PAYSECURE_BROWSER_COOKIE, default="") or ""
+    return signed.split(".")[:_MOST_TOKENS] if signed else []
+
+
+def keep_token(request: HttpRequest, response: HttpResponse, token: str) -> None:
+    """Add a new token, if there is one, and give the cookie its full life again."""
+    if kept := [each for each in (token, *tokens(request)) if each][:_MOST_TOKENS]:
+        response.set_signed_cookie(
+            settings.PAYSECURE_BROWSER_COOKIE,
+            ".".join(kept),
+            max_age=_COOKIE_SECONDS,
+            secure=settings.SESSION_COOKIE_SECURE,
+            httponly=True,
+            samesite="Lax",
+        )

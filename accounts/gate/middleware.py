@@ -20,6 +20,7 @@ from accounts.services import sessions
 from audit.services.enforcement import nothing_here, require_any
 from audit.services.trail import Act, refused
 from paysecure.core.actor import Capacity, Channel
+from paysecure.core.decision import Reason
 from paysecure.core.errors import AccessDenied, CaseRequired, Refusal, SignInRequired, StepUpRequired
 from paysecure.http.forms import detour
 from paysecure.http.problems import failure, refusal_response
@@ -73,7 +74,9 @@ class GateMiddleware(AuthenticationMiddleware):
         if isinstance(exception, SignInRequired):
             return detour(reverse("login"), here)
         if isinstance(exception, StepUpRequired):
-            return detour(reverse("step_up"), reverse("resume") if browser.keep_form(request) else here)
+            browser.note_stop(request, exception.extra.get("permission", ""))
+            page = "staff_sign_in" if exception.code == Reason.STAFF_FACTOR_REQUIRED else "step_up"
+            return detour(reverse(page), reverse("resume") if browser.keep_form(request) else here)
         if isinstance(exception, CaseRequired):
             return detour(reverse("admin:open_case", args=[exception.extra["customer_id"]]), here)
         return refusal_response(request, exception)

@@ -1,42 +1,103 @@
+"""The django-otp devices. `verify_token` spends what it accepts, and its caller holds the user's lock."""
+
 import base64
+import hashlib
 import hmac
+import json
 import re
 import secrets
-from typing import Any
+from typing import Any, ClassVar
 
 from django.db import models
+from django.utils.translation import gettext_lazy as _
 from django_otp.models import Device
-from django_otp.oath import TOTP
+from django_otp.oath import TOTP, hotp
 
+from accounts.models.flow import CONDITION_NAMES
 from accounts.models.user import User
+from accounts.rules.flows import Condition
 from paysecure.core import clock
+from paysecure.core.actor import Method
+from paysecure.core.bank import Limits
 from paysecure.db.keys import keyring
 
 TOTP_SECRET_BYTES = 20
 PAYMENT_CODE_DIGITS = 12
 POSITIONS_ASKED = 4
+MAX_FACTOR_NAME_LENGTH = 64
+RECOVERY_CODES, RECOVERY_CODE_LENGTH = 10, 12
+# No 0, 1, I, L, O or U, which are misread.
+RECOVERY_ALPHABET = "23456789ABCDEFGHJKMNPQRSTVWXYZ"
+
+METHOD_NAMES = {
+    Method.PASSWORD: _("Password"),
+    Method.TOTP: _("Authenticator app"),
+    Method.HOTP: _("Code token"),
+    Method.PASSKEY: _("Passkey"),
+    Method.CARD: _("Smart card"),
+    Method.EMAIL_CODE: _("E-mail code"),
+    Method.RECOVERY_CODE: _("Recovery codes"),
+    Method.PAYMENT_CODE: _("Payment code"),
+}
 
 
-class AuthenticatorApp(Device):
-    """TOTP. The stock device keeps its secret in clear, and lets clock drift add up."""
+class Factor(Device):
+    method: ClassVar[Method]
 
-    user = models.ForeignKey(User, models.PROTECT, related_name="authenticator_apps")
-    secret_sealed = models.TextField()
-    last_step = models.BigIntegerField(default=-1)
+    user = models.ForeignKey(User, models.PROTECT, related_name="+")
     created_at = models.DateTimeField(default=clock.now)
+    last_used_at = models.DateTimeField(null=True)
+
+    # django-otp's `verify_token` takes the token alone, so the challenge sets these first.
+    limits = Limits()
+    challenge = b""
 
     class Meta:
+        abstract = True
         default_permissions = ()
 
+    @property
+    def kind(self) -> str:
+        return str(METHOD_NAMES[self.method])
+
+    def verify_token(self, token: str) -> bool:
+        raise NotImplementedError
+
+    def used(self, *changed: str) -> bool:
+        self.last_used_at = clock.now()
+        self.save(update_fields=["last_used_at", *changed])
+        return True
+
+
+class SecretFactor(Factor):
+    """The stock devices keep their secret in clear."""
+
+    secret_sealed = models.TextField()
+
+    class Meta(Factor.Meta):
+        abstract = True
+
     def generate_secret(self) -> None:
-        self.secret_sealed = keyring().encrypt(secrets.token_bytes(TOTP_SECRET_BYTES), f"totp:{self.user_id}")
+        self.set_secret(secrets.token_bytes(TOTP_SECRET_BYTES))
+
+    def set_secret(self, secret: bytes) -> None:
+        self.secret_sealed = keyring().encrypt(secret, f"{self.method}:{self.user_id}")
 
     def _secret(self) -> bytes:
-        return keyring().decrypt(self.secret_sealed, f"totp:{self.user_id}")
+        return keyring().decrypt(self.secret_sealed, f"{self.method}:{self.user_id}")
 
     @property
     def secret_base32(self) -> str:
         return base64.b32encode(self._secret()).decode()
+
+
+class AuthenticatorApp(SecretFactor):
+    """TOTP. Unlike the stock device it remembers no drift, which would add up."""
+
+    method = Method.TOTP
+
+    user = models.ForeignKey(User, models.PROTECT, related_name="authenticator_apps")
+    last_step = models.BigIntegerField(default=-1)
 
     def generator(self) -> Any:
         totp = TOTP(self._secret())
@@ -44,13 +105,103 @@ class AuthenticatorApp(Device):
         return totp
 
     def verify_token(self, token: str) -> bool:
-        """Accepts one step either way, once. The caller holds the user's lock."""
-        totp = self.generator()
-        if not re.fullmatch("[0-9]{6}", token) or not totp.verify(int(token), 1, self.last_step + 1):
+        totp, tolerance = self.generator(), self.limits.totp_tolerance
+        if not re.fullmatch("[0-9]{6}", token) or not totp.verify(int(token), tolerance, self.last_step + 1):
             return False
         self.last_step = totp.t()
-        self.save(update_fields=["last_step"])
-        return True
+        return self.used("last_step")
+
+
+class CodeToken(SecretFactor):
+    """HOTP. Twelve digits are two codes in a row, which bring a token that has run far ahead back into step."""
+
+    method = Method.HOTP
+
+    counter = models.BigIntegerField(default=0)
+
+    def code_at(self, counter: int) -> str:
+        return f"{hotp(self._secret(), counter):06}"
+
+    def verify_token(self, token: str) -> bool:
+        if not re.fullmatch("[0-9]{6}|[0-9]{12}", token):
+            return False
+        secret, length = self._secret(), len(token) // 6
+        reach = self.limits.hotp_look_ahead if length == 1 else self.limits.hotp_resync_window
+        codes = [f"{hotp(secret, self.counter + ahead):06}" for ahead in range(reach + length)]
+        for ahead in range(reach + 1):
+            if hmac.compare_digest("".join(codes[ahead : ahead + length]), token):
+                self.counter += ahead + length
+                return self.used("counter")
+        return False
+
+
+class EmailCode(Factor):
+    """The last code that was mailed. A flow can ask anyone for one; `confirmed` means that they chose it."""
+
+    method = Method.EMAIL_CODE
+
+    user = models.OneToOneField(User, models.PROTECT, related_name="+")
+    # Both are keyed, so that a copy of the table cannot be searched for six digits.
+    code_digest = models.CharField(max_length=64)
+    challenge_digest = models.CharField(max_length=64)
+    sent_at = models.DateTimeField(null=True)
+
+    def _digest(self, code: str) -> str:
+        return keyring().digest(f"{self.user_id}:{self.challenge.hex()}:{code}", "email-code")
+
+    def generate(self) -> str:
+        code = f"{secrets.randbelow(10**6):06}"
+        self.code_digest, self.challenge_digest, self.sent_at = self._digest(code), self._digest(""), clock.now()
+        return code
+
+    @property
+    def is_waiting(self) -> bool:
+        """Whether a code for this very challenge is out, unused and in time."""
+        in_time = self.sent_at is not None and clock.now() - self.sent_at < self.limits.email_code_lifetime
+        return in_time and bool(self.code_digest) and self.challenge_digest == self._digest("")
+
+    def verify_token(self, token: str) -> bool:
+        if not (self.is_waiting and hmac.compare_digest(self.code_digest, self._digest(token))):
+            return False
+        self.code_digest = ""
+        return self.used("code_digest")
+
+
+class RecoveryCodes(Factor):
+    """One sheet of codes. Only digests are kept, and those encrypted."""
+
+    method = Method.RECOVERY_CODE
+
+    user = models.OneToOneField(User, models.PROTECT, related_name="+")
+    digests_sealed = models.TextField()
+
+    def _digest(self, code: str) -> str:
+        return hashlib.sha256(f"{self.user_id}:{code}".encode()).hexdigest()
+
+    @property
+    def digests(self) -> list[str]:
+        digests: list[str] = json.loads(keyring().decrypt(self.digests_sealed, f"recovery:{self.user_id}"))
+        return digests
+
+    @digests.setter
+    def digests(self, value: list[str]) -> None:
+        self.digests_sealed = keyring().encrypt(json.dumps(value).encode(), f"recovery:{self.user_id}")
+
+    def generate(self) -> list[str]:
+        codes = [
+            "".join(secrets.choice(RECOVERY_ALPHABET) for _place in range(RECOVERY_CODE_LENGTH))
+            for _number in range(RECOVERY_CODES)
+        ]
+        self.digests = [self._digest(code) for code in codes]
+        return [f"{code[:4]}-{code[4:8]}-{code[8:]}" for code in codes]
+
+    def verify_token(self, token: str) -> bool:
+        before = self.digests
+        left = [digest for digest in before if not hmac.compare_digest(digest, self._digest(token))]
+        if len(left) == len(before):
+            return False
+        self.digests, self.confirmed = left, bool(left)
+        return self.used("digests_sealed", "confirmed")
 
 
 class PaymentCode(models.Model):
@@ -59,9 +210,12 @@ class PaymentCode(models.Model):
     # Counted from 1. They stay until answered, so that nobody can fish for positions that they know.
     positions = models.JSONField(default=list)
     issued_at = models.DateTimeField()
+    # False while the bank uses no payment codes, or the person's address has just been changed.
+    mailed = models.BooleanField(default=True)
 
     class Meta:
         default_permissions = ()
+        indexes = (models.Index(fields=["issued_at"], condition=models.Q(mailed=False), name="payment_code_to_mail"),)
 
     def generate(self) -> None:
         code = f"{secrets.randbelow(10**PAYMENT_CODE_DIGITS):0{PAYMENT_CODE_DIGITS}}"
@@ -85,7 +239,6 @@ class PaymentCode(models.Model):
             self.positions = sorted(drawn)
 
     def verify_token(self, token: str) -> bool:
-        """The caller holds the user's lock."""
         if not (token.isascii() and hmac.compare_digest(token, self.expected_answer)):
             return False
         self._draw_positions()
@@ -94,14 +247,32 @@ class PaymentCode(models.Model):
 
 
 class Attempt(models.Model):
-    """One answer to a challenge. The limit on guesses is counted from these."""
+    """One password or answer to a challenge. Limits on guesses, and flows' conditions, are counted from these."""
+
+    class Occasion(models.TextChoices):
+        SIGN_IN = "sign_in", _("Sign-in")
+        STEP_UP = "step_up", _("Confirming identity")
+        PAYMENT = "payment", _("Payment")
+        RESET = "reset", _("Reset")
+        ENROLMENT = "enrolment", _("Adding a factor")
 
     user = models.ForeignKey(User, models.PROTECT, related_name="+", db_index=False)
     at = models.DateTimeField()
     network = models.CharField(max_length=50)
     method = models.CharField(max_length=20)
     succeeded = models.BooleanField()
+    occasion = models.CharField(max_length=20, choices=Occasion, blank=True)
+    # The conditions that added this step.
+    added_for = models.JSONField(default=list)
 
     class Meta:
         default_permissions = ()
         indexes = (models.Index(fields=["user", "succeeded", "at"], name="attempt_by_user"),)
+
+    @property
+    def kind(self) -> str:
+        return str(METHOD_NAMES[Method(self.method)])
+
+    @property
+    def reasons(self) -> list[str]:
+        return [str(CONDITION_NAMES[Condition(name)]) for name in self.added_for]

@@ -4,6 +4,7 @@ from auditlog.registry import auditlog
 from django.db import models
 from django.db.models import F, Q
 
+from paysecure.core.bank import STANDARD_PRESET
 from paysecure.db import guards
 
 MINUTES_PER_DAY = 24 * 60
@@ -19,10 +20,18 @@ class Institution(models.Model):
     is_demo = models.BooleanField()
     # A known text under the data key, so that another bank's keys are noticed before they are used.
     key_check = models.TextField()
+    preset = models.CharField(max_length=20, default=STANDARD_PRESET)
+    # The settings that differ from the preset, as `Limits.stored` writes them.
+    overrides = models.JSONField(default=dict)
 
     class Meta:
         default_permissions = ()
         constraints = (models.CheckConstraint(condition=Q(id=1), name="one_institution"),)
+
+    @classmethod
+    def lock(cls) -> "Institution":
+        """Puts changes to rights and settings in a line. Take it before any user's lock."""
+        return cls.objects.select_for_update().get()
 
 
 class Branch(models.Model):
@@ -59,7 +68,9 @@ class Holiday(models.Model):
         constraints = (models.UniqueConstraint(fields=["branch", "day"], name="holiday_once"),)
 
 
-auditlog.register(Institution, include_fields=["name", "currency", "currency_decimals", "is_demo"])
+auditlog.register(
+    Institution, include_fields=["name", "currency", "currency_decimals", "is_demo", "preset", "overrides"]
+)
 auditlog.register(Branch, include_fields=["name", "time_zone", "working_days", "opens_minute", "closes_minute"])
 auditlog.register(Holiday, include_fields=["branch", "day"])
 guards.register(

@@ -4,6 +4,7 @@ import uuid
 from django.db import models
 from django.db.models import Q
 
+from accounts.models.user import User
 from paysecure.db.keys import keyring
 
 
@@ -11,6 +12,10 @@ class Mail(models.Model):
     """A message queued in the transaction of the change that it tells of. Sending it wipes its content."""
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
+    # So that what is still unsent can be dropped when the person is deleted.
+    user = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
+    # Someone is waiting for it at a screen.
+    urgent = models.BooleanField(default=False)
     content_sealed = models.TextField()
     queued_at = models.DateTimeField()
     due_at = models.DateTimeField()

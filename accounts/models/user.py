@@ -6,6 +6,7 @@ from auditlog.registry import auditlog
 from django.contrib.auth import get_backends
 from django.contrib.auth.base_user import AbstractBaseUser, BaseUserManager
 from django.db import models
+from django.db.models import Q
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models.institution import Branch
@@ -45,6 +46,12 @@ class User(Tracked, AbstractBaseUser):
     # Libraries look for this flag. It grants nothing.
     is_superuser = models.BooleanField(default=False)
     joined_at = models.DateTimeField(default=clock.now)
+    # After staff changed their e-mail address or phone: until then, no link or payment code is sent.
+    contact_held_until = models.DateTimeField(null=True)
+    # After a factor reset: no sign-in until new factors are set up by the link.
+    awaits_factors = models.BooleanField(default=False)
+    deletion_asked_at = models.DateTimeField(null=True)
+    deleted_at = models.DateTimeField(null=True)
     last_login = None
 
     objects: ClassVar[UserManager] = UserManager()
@@ -55,9 +62,17 @@ class User(Tracked, AbstractBaseUser):
 
     class Meta:
         default_permissions = ()
+        indexes = (
+            models.Index(fields=["deletion_asked_at"], condition=Q(deletion_asked_at__isnull=False), name="leaving"),
+            models.Index(fields=["deleted_at"], condition=Q(deleted_at__isnull=False), name="deleted_users"),
+        )
 
     def concerns(self) -> uuid.UUID:
         return self.id
+
+    @property
+    def is_contact_held(self) -> bool:
+        return self.contact_held_until is not None and clock.now() < self.contact_held_until
 
     def has_perm(self, perm: str, obj: object = None) -> bool:
         (backend,) = get_backends()

@@ -1,13 +1,14 @@
-"""The roles and policies that every bank starts with."""
+"""The roles, policies and sign-in flows that every bank starts with."""
 
 from dataclasses import dataclass
 from typing import Any
 
+from accounts.rules.flows import Condition, Step, Terms
 from paysecure.core.actor import Reach
 from paysecure.core.permissions import Permission as P
 from paysecure.core.resource import CONFIDENTIAL
 
-CUSTOMER, ADMINISTRATOR = "customer", "administrator"
+CUSTOMER, ADMINISTRATOR, COMPLIANCE_OFFICER = "customer", "administrator", "compliance_officer"
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,9 @@ ROLES = {
         "Premium customer", Reach.OWN, (P.PLACE_ORDER, P.VIEW_SPECIALISTS), includes=(CUSTOMER,)
     ),
     "support": ShippedRole(
-        "Support", Reach.BANK, (*_DESK, *_READ_CUSTOMER, P.HANDLE_TICKETS, P.START_RESET, P.VIEW_CUSTOMER_TRAIL)
+        "Support",
+        Reach.BANK,
+        (*_DESK, *_READ_CUSTOMER, P.HANDLE_TICKETS, P.START_RESET, P.RESET_FACTORS, P.VIEW_CUSTOMER_TRAIL),
     ),
     "moderator": ShippedRole(
         "Moderator",
@@ -62,6 +65,8 @@ ROLES = {
             P.SUSPEND_ACCOUNT,
             P.REVIEW_HELD_PAYMENTS,
             P.OPEN_INVESTIGATION,
+            P.APPROVE_RESET,
+            P.VIEW_REQUESTS,
             P.HANDLE_ALERTS,
             P.VIEW_TRAIL,
         ),
@@ -75,6 +80,12 @@ ROLES = {
             *_READ_CUSTOMER,
             P.VIEW_USER,
             P.MANAGE_USERS,
+            P.INVITE_CUSTOMER,
+            P.CHANGE_CONTACT,
+            P.RESET_STAFF,
+            P.APPROVE_RESET,
+            P.VIEW_REQUESTS,
+            P.VIEW_SETTINGS,
             P.VIEW_ROLE,
             P.ASSIGN_ROLE,
             P.MANAGE_ROLES,
@@ -93,7 +104,16 @@ ROLES = {
     "auditor": ShippedRole(
         "Auditor",
         Reach.BANK,
-        (P.ENTER_ADMIN, P.VIEW_TRAIL, P.EXPORT_TRAIL, P.VERIFY, P.VIEW_REVIEWS, P.VIEW_USER, P.VIEW_ROLE),
+        (
+            P.ENTER_ADMIN,
+            P.VIEW_TRAIL,
+            P.EXPORT_TRAIL,
+            P.VERIFY,
+            P.VIEW_REVIEWS,
+            P.VIEW_USER,
+            P.VIEW_ROLE,
+            P.VIEW_SETTINGS,
+        ),
         excludes=(ADMINISTRATOR,),
     ),
     "employee": ShippedRole("Employee", Reach.BANK, (*_DESK, P.VIEW_ACCOUNT, P.VIEW_PORTFOLIO)),
@@ -110,10 +130,19 @@ ROLES = {
         (P.VIEW_INTEREST_INSTRUMENTS, P.VIEW_DERIVATIVES, P.MAINTAIN_INSTRUMENTS),
         includes=("financial_planner",),
     ),
-    "compliance_officer": ShippedRole(
+    COMPLIANCE_OFFICER: ShippedRole(
         "Compliance officer",
         Reach.BANK,
-        (P.VALIDATE_ORDER, P.APPROVE_ACCESS, P.VIEW_REVIEWS, P.RUN_REVIEWS, P.REVEAL_NATIONAL_ID, P.OPEN_INVESTIGATION),
+        (
+            P.VALIDATE_ORDER,
+            P.APPROVE_ACCESS,
+            P.VIEW_REVIEWS,
+            P.RUN_REVIEWS,
+            P.REVEAL_NATIONAL_ID,
+            P.OPEN_INVESTIGATION,
+            P.VIEW_REQUESTS,
+            P.VIEW_SETTINGS,
+        ),
         includes=("employee",),
         excludes=("financial_advisor", "financial_planner", "investment_analyst"),
     ),
@@ -164,5 +193,31 @@ POLICIES: dict[str, tuple[str, dict[str, Any]]] = {
     "reveal-device": (
         "National IDs are revealed only on a trusted device",
         {"permissions": [P.REVEAL_NATIONAL_ID], "when": {"untrusted_device": True}},
+    ),
+}
+
+# The first two hold for every customer and every member of staff. The others add to them, for the role of that key.
+CUSTOMER_FLOW, STAFF_FLOW = "customer", "staff"
+FLOWS: dict[str, tuple[str, Terms]] = {
+    CUSTOMER_FLOW: (
+        "Customer",
+        Terms((Step.OWN_FACTOR,), {Condition.NEW_NETWORK: True, Condition.RECENT_FAILURES: 3}),
+    ),
+    STAFF_FLOW: ("Staff", Terms((Step.SECOND_FACTOR,), {Condition.NEW_NETWORK: True})),
+    "branch_officer": (
+        "Branch officer",
+        Terms((Step.HARDWARE,), {Condition.NEW_NETWORK: True, Condition.NOT_ASKED_LATELY: 7}, working_days_only=True),
+    ),
+    "account_manager": (
+        "Account manager",
+        Terms(
+            (Step.HARDWARE, Step.EMAIL_CODE),
+            {
+                Condition.NON_WORKING_DAY: True,
+                Condition.NIGHT: [19 * 60, 7 * 60],
+                Condition.NEW_NETWORK: True,
+                Condition.FAILED_EMAIL_CODE: True,
+            },
+        ),
     ),
 }

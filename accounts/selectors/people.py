@@ -1,3 +1,4 @@
+from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
 from uuid import UUID
@@ -5,9 +6,12 @@ from uuid import UUID
 from django.db.models import Prefetch, QuerySet
 
 from accounts.access.resources import describe
-from accounts.models import Case, Role, RoleAssignment, User
-from audit.services.enforcement import missing, require
-from audit.services.trail import Act
+from accounts.models import Case, Registration, Role, RoleAssignment, User
+from accounts.rules.roles import paths_from
+from accounts.rules.shipped import ADMINISTRATOR
+from audit.models import EventType
+from audit.services.enforcement import missing, offers, require, require_or_propose
+from audit.services.trail import Act, record
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Reach
 from paysecure.core.permissions import Permission
@@ -40,6 +44,48 @@ def customer_for(actor: Actor, customer_id: UUID, *, to: Permission, **details: 
     if customer is None:
         raise missing(actor, to, "user", customer_id)
     return customer, require(actor, to, describe(customer, actor), **details)
+
+
+def user_for(actor: Actor, user_id: UUID, *, to: Permission) -> tuple[User, Act]:
+    """Staff or customer. The act may still need a second person."""
+    user = User.objects.select_related("branch").filter(id=user_id, deleted_at=None).first()
+    if user is None:
+        raise missing(actor, to, "user", user_id)
+    return user, require_or_propose(actor, to, describe(user, actor))
+
+
+def holders_of(permission: Permission) -> list[User]:
+    """Active staff with a role that holds this, at any depth."""
+    app, codename = permission.split(".")
+    direct = Role.objects.filter(permissions__content_type__app_label=app, permissions__codename=codename)
+    included_by = defaultdict(list)
+    for parent, child in Role.includes.through.objects.values_list("from_role", "to_role"):
+        included_by[child].append(parent)
+    roles = paths_from(direct.values_list("pk", flat=True), included_by)
+    assignments = RoleAssignment.objects.live(clock.now()).filter(role__in=roles).exclude(role__reach=Reach.OWN)
+    return list(User.objects.filter(is_active=True, id__in=assignments.values("user")).order_by("username"))
+
+
+def administrators() -> list[User]:
+    """Those who can sign in."""
+    assignments = RoleAssignment.objects.live(clock.now()).filter(role__key=ADMINISTRATOR)
+    active = User.objects.filter(is_active=True, awaits_factors=False, id__in=assignments.values("user"))
+    return [user for user in active.order_by("username") if user.has_usable_password()]
+
+
+def leaving(actor: Actor) -> list[User]:
+    """Those who have asked to be deleted, oldest first. Like a search, it shows only enough to pick the person."""
+    act = require(actor, Permission.MANAGE_USERS, Resource("leaving"))
+    found = list(User.objects.exclude(deletion_asked_at=None).exclude(id=actor.id).order_by("deletion_asked_at")[:100])
+    record(EventType.CUSTOMERS_SEARCHED, act, searched_for="asked to leave", found=[str(user.id) for user in found])
+    return found
+
+
+def joining_and_leaving(actor: Actor) -> tuple[int, int]:
+    """How many of each wait for this actor."""
+    if not offers(actor, Permission.MANAGE_USERS, Resource("leaving")):
+        return 0, 0
+    return Registration.objects.exclude(confirmed_at=None).count(), User.objects.exclude(deletion_asked_at=None).count()
 
 
 def own_profile(actor: Actor) -> User:

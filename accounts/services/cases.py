@@ -20,9 +20,9 @@ from paysecure.core.text import mask_numbers
 from paysecure.db.validation import clean_text
 
 
-def clean_reason(reason: str) -> str:
+def clean_reason(reason: str, *, field: str = "reason", least: int = MIN_REASON_LENGTH) -> str:
     """A reason may be typed on several lines. It is kept on one, with any long number masked."""
-    text = clean_text(" ".join(reason.split()), field="reason", least=MIN_REASON_LENGTH, most=MAX_REASON_LENGTH)
+    text = clean_text(" ".join(reason.split()), field=field, least=least, most=MAX_REASON_LENGTH)
     return mask_numbers(text)
 
 

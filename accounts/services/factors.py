@@ -1,113 +1,155 @@
-"""Enrolling an authenticator app, and issuing the payment code."""
+"""A signed-in person's own factors and password."""
 
-from dataclasses import dataclass
-from urllib.parse import quote, urlencode
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 from django.utils.translation import gettext as _
 
-from accounts.models import AuthenticatorApp, PaymentCode, User
-from accounts.services import challenge, mail, sessions
+from accounts.models import Attempt, Factor, User
+from accounts.services import challenge, enrolment, links, notices, payment_codes, revocation, sessions, steps
+from accounts.services.enrolment import Enrolment, confirm_app, enrolment_of, prepare_app
+from accounts.services.password_check import check_password
+from accounts.services.passwords import check_new_password
+from accounts.services.payment_codes import ensure_payment_code
+from accounts.services.signatures import Binding
 from audit.models import EventType
-from audit.services.enforcement import require
-from audit.services.trail import Act, audited, record
-from paysecure.core import clock
+from audit.services.enforcement import missing, require
+from audit.services.trail import Act, audited, record, refused
 from paysecure.core.actor import Actor, Method
-from paysecure.core.bank import Bank
-from paysecure.core.errors import Conflict, InvalidInput
+from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import own_user
 
-
-@dataclass(frozen=True, repr=False)
-class Enrolment:
-    """What the app needs. It can be had only until the first code is accepted."""
-
-    secret: str
-    uri: str
-
-
-def prepare_app(user: User) -> None:
-    """Replace any unfinished enrolment with a new secret. The caller holds the user's lock."""
-    AuthenticatorApp.objects.filter(user=user, confirmed=False).delete()
-    app = AuthenticatorApp(user=user, name=_("Authenticator app"), confirmed=False)
-    app.generate_secret()
-    app.save()
-
-
-def enrolment_of(user: User, bank: Bank) -> Enrolment | None:
-    app = AuthenticatorApp.objects.filter(user=user, confirmed=False).first()
-    if app is None:
-        return None
-    issuer = bank.name.replace(":", " ")
-    query = urlencode({"secret": app.secret_base32, "issuer": issuer}, quote_via=quote)
-    return Enrolment(app.secret_base32, f"otpauth://totp/{quote(issuer, safe='')}:{user.username}?{query}")
+__all__ = [
+    "Enrolment",
+    "change_password",
+    "confirm_app",
+    "enrolment_of",
+    "ensure_payment_code",
+    "finish_enrolment",
+    "is_code_waiting",
+    "new_recovery_codes",
+    "offer_enrolment",
+    "own_factor",
+    "pending_enrolment",
+    "prepare_app",
+    "remove_factor",
+    "rename_factor",
+    "replace_payment_code",
+    "start_enrolment",
+]
 
 
-def confirm_app(act: Act, user: User, code: str) -> None:
-    """The caller holds the user's lock. Guesses are not counted: whoever is here has been shown the secret."""
-    app = AuthenticatorApp.objects.filter(user=user, confirmed=False).first()
-    if app is None:
-        raise Conflict("no_enrolment", _("No authenticator app is being set up. Start again."))
-    if not app.verify_token(challenge.clean_code(Method.TOTP, code)):
-        message = _("That code is wrong. Check that your phone's clock is right, and enter the app's next code.")
-        raise InvalidInput("wrong_code", message, field="code")
-    app.confirmed = True
-    app.save(update_fields=["confirmed"])
-    record(EventType.FACTOR_ENROLLED, act, method=Method.TOTP)
+def _may_manage(actor: Actor) -> Act:
+    return require(actor, Permission.MANAGE_OWN_FACTORS, own_user(actor))
 
 
-def start_enrolment(*, actor: Actor) -> None:
-    act = require(actor, Permission.MANAGE_OWN_FACTORS, own_user(actor))
+@contextmanager
+def _changing(actor: Actor, *, adds: bool = False) -> Iterator[tuple[Act, User]]:
+    act = _may_manage(actor)
     with audited(act):
-        prepare_app(_lock_user_without_app(actor))
-        record(EventType.FACTOR_STARTED, act, method=Method.TOTP)
+        user = sessions.lock_own_user(act)
+        if adds and not _may_add(actor):
+            message = _(
+                "Staff add a factor after their staff sign-in, or through a one-time link. Open the staff desk first."
+            )
+            raise Conflict("staff_enrol_by_link", message)
+        yield act, user
 
 
-def pending_enrolment(*, actor: Actor) -> Enrolment | None:
-    require(actor, Permission.MANAGE_OWN_FACTORS, own_user(actor))
-    return None if actor.is_staff else enrolment_of(User.objects.get(id=actor.id), actor.bank)
+def _may_add(actor: Actor) -> bool:
+    """Factors unlock staff powers, so the Customer flow must not be enough to add one."""
+    return not actor.is_staff or actor.has_done_staff_steps
 
 
-def finish_enrolment(*, actor: Actor, code: str) -> None:
-    """Turn the second factor on. Other sessions, which were begun without it, end."""
-    act = require(actor, Permission.MANAGE_OWN_FACTORS, own_user(actor))
-    with audited(act):
-        user = _lock_user_without_app(actor)
-        confirm_app(act, user, code)
+def _binding(actor: Actor) -> Binding:
+    return enrolment.binding_for(actor.proof.sign_in_id)
+
+
+def start_enrolment(*, actor: Actor, method: str = Method.TOTP) -> None:
+    with _changing(actor, adds=True) as (act, user):
+        enrolment.start(act, user, method)
+
+
+def pending_enrolment(*, actor: Actor, method: str = Method.TOTP) -> Enrolment | None:
+    _may_manage(actor)
+    return enrolment_of(User.objects.get(id=actor.id), actor.bank, method) if _may_add(actor) else None
+
+
+def offer_enrolment(*, actor: Actor, method: str) -> dict[str, Any]:
+    with _changing(actor, adds=True) as (act, user):
+        return enrolment.offer(act, user, method, _binding(actor))
+
+
+def is_code_waiting(actor: Actor) -> bool:
+    return challenge.is_code_waiting(actor, _binding(actor))
+
+
+def finish_enrolment(*, actor: Actor, code: str, method: str = Method.TOTP, name: str = "", key: str = "") -> None:
+    """Other sessions and trusted browsers, which were begun without the factor, end."""
+    with _changing(actor, adds=True) as (act, user):
+        enrolment.finish(act, user, method, _binding(actor), code=code, name=name, key=key)
         sessions.end_others(actor=actor, reason="factor_enrolled")
-        mail.queue(user, actor.bank, _("An authenticator app was added"), "app_added")
 
 
-def _lock_user_without_app(actor: Actor) -> User:
-    user = User.objects.lock(actor.id)
-    if challenge.ask(user.id, [Method.TOTP]).methods:
-        raise Conflict("already_enrolled", _("You already have an authenticator app."))
-    if actor.is_staff:
-        # The app is what unlocks staff powers, so a stolen password must not be enough to add one.
-        raise Conflict("staff_enrol_by_link", _("Staff add an authenticator app through a one-time link."))
-    return user
+def new_recovery_codes(*, actor: Actor) -> list[str]:
+    with _changing(actor, adds=True) as (act, user):
+        return enrolment.new_recovery_codes(act, user)
 
 
-def ensure_payment_code(act: Act, user: User) -> None:
-    """For someone who now has an account to pay from. The caller holds the user's lock."""
-    if not PaymentCode.objects.filter(user=user).exists():
-        _issue_payment_code(act, user, PaymentCode(user=user))
+def own_factor(actor: Actor, method: str, factor_id: int) -> Factor:
+    _may_manage(actor)
+    held = enrolment.factors_of(User.objects.get(id=actor.id))
+    found = next((factor for factor in held if (factor.method, factor.pk) == (method, factor_id)), None)
+    if found is None:
+        raise missing(actor, Permission.MANAGE_OWN_FACTORS, "factor", f"{method}/{factor_id}")
+    return found
 
 
-def _issue_payment_code(act: Act, user: User, code: PaymentCode) -> None:
-    code.generate()
-    code.save()
-    mail.queue(user, act.actor.bank, _("Your payment code"), "payment_code", code=code.code)
-    record(EventType.PAYMENT_CODE_ISSUED, act)
+def rename_factor(*, actor: Actor, method: str, factor_id: int, name: str) -> None:
+    with _changing(actor) as (act, user):
+        factor = own_factor(actor, method, factor_id)
+        if (name := enrolment.clean_name(name, factor.method)) != factor.name:
+            factor.name = name
+            factor.save(update_fields=["name"])
+            record(EventType.FACTOR_RENAMED, act, method=method, device=factor.persistent_id)
+            notices.factor_renamed(user, actor, factor)
+
+
+def remove_factor(*, actor: Actor, method: str, factor_id: int) -> None:
+    """It may have been lost or stolen, so other sessions and trusted browsers end."""
+    with _changing(actor) as (act, user):
+        factor = own_factor(actor, method, factor_id)
+        record(EventType.FACTOR_REMOVED, act, method=method, device=factor.persistent_id)
+        held = challenge.enrolled(user.id)
+        factor.delete()
+        lost_a_method = held - challenge.enrolled(user.id) - {Method.RECOVERY_CODE}
+        if lost_a_method and steps.lacking(actor) is not None:
+            raise RuleBroken("factor_needed", _("Your sign-in needs this factor. Add another before you remove it."))
+        sessions.end_others(actor=actor, reason="factor_removed")
+        notices.factor_removed(user, actor, factor)
+
+
+def change_password(*, actor: Actor, current: str, password: str) -> None:
+    act, user = _may_manage(actor), User.objects.get(id=actor.id)
+    browser = sessions.browser_of(actor)
+    check_password(act, user, current, typed=user.username, browser=browser, occasion=Attempt.Occasion.STEP_UP)
+    try:
+        if password == current:
+            raise InvalidInput("weak_password", _("Choose a password other than the one you have."), field="password")
+        check_new_password(password, user, actor.bank.limits)
+    except InvalidInput as refusal:
+        raise refused(refusal, act) from None
+    user.set_password(password)
+    with _changing(actor) as (act, _locked):
+        user.save(update_fields=["password"])
+        links.void(user)
+        revocation.end_everything(act, user.id, "password_changed")
+        record(EventType.PASSWORD_SET, act)
+        notices.password_changed(user, actor)
 
 
 def replace_payment_code(*, actor: Actor) -> None:
-    act = require(actor, Permission.MANAGE_OWN_FACTORS, own_user(actor))
-    with audited(act):
-        user = User.objects.lock(actor.id)
-        current = PaymentCode.objects.filter(user=user).first()
-        if current is None:
-            raise Conflict("no_payment_code", _("You get a payment code with your first account."))
-        if clock.now() - current.issued_at < actor.bank.limits.payment_code_interval:
-            raise Conflict("just_replaced", _("A new code was sent a moment ago. Look in your e-mail."))
-        _issue_payment_code(act, user, current)
+    with _changing(actor) as (act, user):
+        payment_codes.replace(act, user)

@@ -26,6 +26,8 @@ from paysecure.db.validation import clean_text
 
 MAIN_BRANCH = "MAIN"
 _KEY_CHECK = "key-check"
+# A sample bank asks for no hardware, and sends nothing off the machine.
+_DEMO_SETTINGS = {"app_as_hardware": True, "breach_check": False}
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,7 @@ def found_bank(*, name: str, currency: str, time_zone: str, hours: Hours = ORDIN
             currency_decimals=money.decimals,
             is_demo=keyring().is_demo,
             key_check=keyring().encrypt(b"", _KEY_CHECK),
+            overrides=_DEMO_SETTINGS if keyring().is_demo else {},
         )
         actor = actors.server(Permission.MANAGE_SETTINGS)
         record(EventType.BANK_CREATED, require(actor, Permission.MANAGE_SETTINGS, Resource("bank")))

@@ -1,84 +1,131 @@
-"""One-time links, by which a person sets their own password and authenticator app."""
+"""Links by which a person sets their own password and factors: on joining, and after a factor reset."""
 
-import hashlib
-import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
 
-from django.conf import settings
-from django.urls import reverse
 from django.utils.translation import gettext as _
 
-from accounts.access import actors
 from accounts.access.resources import describe
-from accounts.models import Invitation, User
-from accounts.services import factors
-from accounts.services.factors import Enrolment
+from accounts.models import Attempt, Factor, Invitation, User
+from accounts.services import browsers, enrolment, links, steps
+from accounts.services.enrolment import Enrolment
+from accounts.services.links import Purpose
+from accounts.services.password_check import check_password, clear_failures
 from accounts.services.passwords import check_new_password
 from audit.models import EventType
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited, record, refused
-from paysecure.core import clock
-from paysecure.core.actor import Actor, Origin
-from paysecure.core.errors import Conflict, NotFound
+from paysecure.core.actor import Actor, Method, Origin
+from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
 from paysecure.core.permissions import Permission
-from paysecure.core.resource import own_user
 
 
-def _digest(token: str) -> str:
-    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+@dataclass(frozen=True)
+class Progress:
+    user: User
+    sets_password: bool
+    factors: list[Factor]
+    # None once they have enough for their flows.
+    lacking: tuple[Method, ...] | None
 
 
 def link_for(token: str) -> str:
-    # In the query, not the path: error logs name the path.
-    return f"{settings.PAYSECURE_URL}{reverse('join')}?token={token}"
+    return links.address_of("join", token)
+
+
+def start_afresh(user: User) -> None:
+    """Before a new invitation: whatever was set up through an earlier one may have been a stranger's."""
+    if user.has_usable_password():
+        raise Conflict("already_joined", _("This person has already set their password."))
+    links.void(user)
+    enrolment.remove_all(user)
 
 
 def invite(*, actor: Actor, user: User) -> str:
-    """Return a token for someone who has never had a password. It replaces any earlier one."""
+    """Return a token for someone who has no password, to be handed over in person. It replaces any earlier one.
+
+    Its page offers an authenticator app at once. A mailed link's does not, because mail scanners open those.
+    """
     act = require(actor, Permission.MANAGE_USERS, describe(user, actor))
-    token, now = secrets.token_urlsafe(32), clock.now()
     with audited(act):
-        if User.objects.lock(user.id).has_usable_password():
-            raise Conflict("already_joined", _("This person has already set their password."))
-        Invitation.objects.filter(user=user, expires_at__gt=now).update(expires_at=now)
-        expires_at = now + actor.bank.limits.invitation_lifetime
-        Invitation.objects.create(user=user, token_digest=_digest(token), expires_at=expires_at)
-        factors.prepare_app(user)
-        record(EventType.INVITATION_ISSUED, act)
-    return token
+        user = User.objects.lock(user.id)
+        start_afresh(user)
+        enrolment.prepare_app(user)
+        return links.issue(act, user, Purpose.JOIN, actor.bank.limits.invitation_lifetime)
 
 
-def _usable(origin: Origin, token: str) -> Invitation:
-    live = Invitation.objects.filter(used_at=None, expires_at__gt=clock.now(), user__is_active=True)
-    invitation = live.select_related("user").filter(token_digest=_digest(token)).first()
-    if invitation is None:
-        refusal = NotFound("invalid_link", _("This link has been used, has run out or is incomplete."))
-        raise refused(refusal, Act(actors.nobody(origin), "join"))
-    return invitation
+def mail_invitation(act: Act, user: User) -> str:
+    """The caller holds the user's lock."""
+    start_afresh(user)
+    return links.send(
+        act.about(describe(user, act.actor)), user, Purpose.JOIN, act.actor.bank.limits.invitation_lifetime
+    )
 
 
-def look_at(*, origin: Origin, token: str) -> tuple[User, Enrolment]:
+def _find(origin: Origin, token: str, *, lock: bool = False) -> tuple[Invitation, Act]:
+    return links.find(origin, token, "join", (Purpose.JOIN, Purpose.FACTORS), lock=lock)
+
+
+@contextmanager
+def _using(origin: Origin, token: str) -> Iterator[tuple[Act, Invitation]]:
+    _link, act = _find(origin, token)
+    with audited(act):
+        yield act, _find(origin, token, lock=True)[0]
+
+
+def look_at(*, origin: Origin, token: str, method: str = Method.TOTP) -> tuple[User, Enrolment | None]:
     """Changes nothing, so a mail scanner that follows the link does no harm."""
-    user = _usable(origin, token).user
-    enrolment = factors.enrolment_of(user, actors.nobody(origin).bank)
-    assert enrolment is not None
-    return user, enrolment
+    link, act = _find(origin, token)
+    return link.user, enrolment.enrolment_of(link.user, act.actor.bank, method)
+
+
+def progress(*, origin: Origin, token: str) -> Progress:
+    link, act = _find(origin, token)
+    return Progress(link.user, link.purpose == Purpose.JOIN, enrolment.factors_of(link.user), steps.lacking(act.actor))
+
+
+def start_factor(*, origin: Origin, token: str, method: str) -> None:
+    with _using(origin, token) as (act, link):
+        enrolment.start(act, link.user, method)
+
+
+def offer_factor(*, origin: Origin, token: str, method: str) -> dict[str, Any]:
+    with _using(origin, token) as (act, link):
+        return enrolment.offer(act, link.user, method, enrolment.binding_for(link.pk))
+
+
+def add_factor(*, origin: Origin, token: str, method: str, code: str, name: str = "", key: str = "") -> None:
+    with _using(origin, token) as (act, link):
+        enrolment.finish(act, link.user, method, enrolment.binding_for(link.pk), code=code, name=name, key=key)
 
 
 def accept(*, origin: Origin, token: str, password: str, code: str | None) -> User:
-    """Set the password and, given its first code, the app. Staff cannot go without. It signs nobody in."""
-    actor = actors.person(_usable(origin, token).user, origin)
-    act = Act(actor, "join", own_user(actor))
-    with audited(act):
-        user = User.objects.lock(actor.id)
-        invitation = _usable(origin, token)
-        check_new_password(password, user, actor.bank.limits)
-        if code or actor.is_staff:
-            factors.confirm_app(act, user, code or "")
-        else:
-            user.authenticator_apps.filter(confirmed=False).delete()
+    """Set the password, or for a link that only sets factors, check it. A code confirms an app. It signs nobody in."""
+    link, act = _find(origin, token)
+    user, actor = link.user, act.actor
+    # Hashing and the breach check are slow, so they come before the transaction.
+    if link.purpose == Purpose.JOIN:
+        try:
+            check_new_password(password, user, actor.bank.limits)
+        except InvalidInput as refusal:
+            raise refused(refusal, act) from None
         user.set_password(password)
-        user.save(update_fields=["password"])
-        invitation.used_at = clock.now()
-        invitation.save(update_fields=["used_at"])
-        record(EventType.PASSWORD_SET, act)
+    else:
+        check_password(act, user, password, typed=user.username, occasion=Attempt.Occasion.RESET)
+
+    with _using(origin, token) as (act, link):
+        if code:
+            enrolment.confirm_app(act, user, code)
+        if steps.lacking(actor) is not None:
+            raise RuleBroken("more_factors_needed", _("Add the factors that your sign-in needs before you finish."))
+        enrolment.drop_unfinished(user)
+        user.awaits_factors = False
+        user.save(update_fields=["password", "awaits_factors"])
+        links.spend(link)
+        clear_failures(user)
+        browsers.mark_network_seen(actor, as_staff=actor.is_staff)
+        if link.purpose == Purpose.JOIN:
+            record(EventType.PASSWORD_SET, act)
     return user

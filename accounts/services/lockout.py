@@ -19,9 +19,11 @@ from paysecure.db.keys import keyring
 class _Attempt(HttpRequest):
     """All that axes is shown. Given the real request, it would store the posted codes in clear."""
 
-    def __init__(self, actor: Actor) -> None:
+    def __init__(self, actor: Actor, name: str) -> None:
         super().__init__()
         self.limits = actor.bank.limits
+        # A typed name's lock can be seen by anyone, so it must not tell staff from others.
+        self.duration = self.limits.lockout_duration if name.startswith("typed:") else duration_for(actor)
         self.META["REMOTE_ADDR"] = actor.origin.ip_address
 
 
@@ -42,7 +44,12 @@ def failure_limit(request: _Attempt, credentials: Any) -> int:
 
 
 def duration(request: _Attempt) -> timedelta:
-    return request.limits.lockout_duration
+    return request.duration
+
+
+def duration_for(actor: Actor) -> timedelta:
+    limits = actor.bank.limits
+    return max(limits.lockout_duration, limits.staff_lockout_duration) if actor.is_staff else limits.lockout_duration
 
 
 def typed_name(text: str) -> str:
@@ -55,13 +62,22 @@ def user_name(user_id: UUID) -> str:
     return f"user:{user_id}"
 
 
+def browser_name(browser_id: UUID) -> str:
+    """The count of a browser that its owner has used before, which no stranger can run up."""
+    return f"browser:{browser_id}"
+
+
+def failures(actor: Actor, name: str) -> int:
+    return int(AxesProxyHandler.get_failures(_Attempt(actor, name), {"username": name}))
+
+
 def is_locked(actor: Actor, name: str) -> bool:
-    return bool(AxesProxyHandler.is_locked(_Attempt(actor), {"username": name}))
+    return bool(AxesProxyHandler.is_locked(_Attempt(actor, name), {"username": name}))
 
 
 def count_failure(actor: Actor, name: str) -> bool:
     """Returns whether this failure set the lock."""
-    attempt = _Attempt(actor)
+    attempt = _Attempt(actor, name)
     with transaction.atomic():
         AxesProxyHandler.user_login_failed(None, {"username": name}, attempt)
         # axes keeps a row per address, each expiring alone, which would open the lock early.
@@ -74,4 +90,5 @@ def clear(*names: str) -> None:
 
 
 def forget_expired(actor: Actor) -> None:
-    AccessAttempt.objects.filter(attempt_time__lte=clock.now() - actor.bank.limits.lockout_duration).delete()
+    longest = max(actor.bank.limits.lockout_duration, actor.bank.limits.staff_lockout_duration)
+    AccessAttempt.objects.filter(attempt_time__lte=clock.now() - longest).delete()

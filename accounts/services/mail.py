@@ -5,7 +5,7 @@ from datetime import timedelta
 from email.utils import formataddr
 
 from django.conf import settings
-from django.core.mail import EmailMessage
+from django.core.mail import EmailMultiAlternatives
 from django.template.loader import render_to_string
 
 from accounts.models import Mail, User
@@ -16,40 +16,55 @@ from paysecure.core.bank import Bank
 from paysecure.core.permissions import Permission
 
 logger = logging.getLogger(__name__)
-
-_FIRST_RETRY, _LAST_RETRY = timedelta(minutes=1), timedelta(hours=1)
+_FIRST_RETRY, _LAST_RETRY = timedelta(seconds=5), timedelta(minutes=15)
+# Longer than one conversation with a slow server, so that no other worker starts on the same message.
+_CLAIM = timedelta(minutes=5)
 _BATCH = 100
 
 
 def queue(user: User, bank: Bank, subject: str, template: str, **context: object) -> None:
+    queue_for(user.email, user, bank, subject, template, context)
+
+
+def queue_for(
+    address: str, user: User | None, bank: Bank, subject: str, template: str, context: dict[str, object]
+) -> None:
+    """In the context, `link` is the one address that the HTML links to, and `urgent` puts it first in line."""
     body = render_to_string(
         f"mail/{template}.txt", {"user": user, "bank": bank, "url": settings.PAYSECURE_URL, **context}
     )
-    message = Mail(queued_at=clock.now(), due_at=clock.now())
-    message.content = {"to": user.email, "subject": subject, "body": body}
+    message = Mail(user=user, urgent=bool(context.get("urgent")), queued_at=clock.now(), due_at=clock.now())
+    message.content = {"to": address, "subject": subject, "body": body, "link": str(context.get("link", ""))}
     message.save(force_insert=True)
 
 
 def send_due(*, actor: Actor) -> int:
     """Try one batch, and return how many were tried. A crash may send a message twice, and never loses one."""
     require(actor, Permission.RUN_JOBS)
-    due = list(Mail.objects.filter(sent_at=None, due_at__lte=clock.now()).order_by("due_at")[:_BATCH])
-    for message in due:
-        # Setting the next try first is also the claim: only one worker's update matches.
-        wait = min(_FIRST_RETRY * 2 ** min(message.tries, 10), _LAST_RETRY)
+    for tried in range(_BATCH):
+        # One at a time, so that a code never waits behind a backlog of notices.
+        message = Mail.objects.filter(sent_at=None, due_at__lte=clock.now()).order_by("-urgent", "due_at").first()
+        if message is None:
+            return tried
+        # Only one worker's update matches.
         unclaimed = Mail.objects.filter(id=message.id, tries=message.tries, sent_at=None)
-        if unclaimed.update(tries=message.tries + 1, due_at=clock.now() + wait):
+        if unclaimed.update(tries=message.tries + 1, due_at=clock.now() + _CLAIM):
             _send(message, actor.bank)
-    return len(due)
+    return _BATCH
 
 
 def _send(message: Mail, bank: Bank) -> None:
-    content = message.content
+    content, row = message.content, Mail.objects.filter(id=message.id)
+    paragraphs = [each.strip() for each in content["body"].split("\n\n") if each.strip()]
+    html = render_to_string("mail/html.html", {**content, "bank": bank, "paragraphs": paragraphs})
     sender = formataddr((bank.name, settings.DEFAULT_FROM_EMAIL))
     try:
-        EmailMessage(content["subject"], content["body"], sender, [content["to"]]).send()
+        mail = EmailMultiAlternatives(content["subject"], content["body"], sender, [content["to"]])
+        mail.attach_alternative(html, "text/html")
+        mail.send()
     except (OSError, ValueError) as error:
         # Only the kind of error: a server's reply may quote the address.
         logger.warning("Mail %s was not sent (%s). It will be tried again.", message.id, type(error).__name__)
+        row.update(due_at=clock.now() + min(_FIRST_RETRY * 2 ** min(message.tries, 10), _LAST_RETRY))
     else:
-        Mail.objects.filter(id=message.id).update(sent_at=clock.now(), content_sealed="")
+        row.update(sent_at=clock.now(), content_sealed="")

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from typing import Any
 from uuid import UUID
 
 from django.utils.translation import gettext as _
 
 from accounts.access import actors
-from accounts.models import SignIn, User
+from accounts.models import Attempt, Browser, SignIn, User
 from accounts.rules import sign_in as rules
 from accounts.rules.sign_in import Ending
-from accounts.services import challenge
+from accounts.services import challenge, revocation, steps
 from accounts.services.challenge import Prompt
-from accounts.services.sign_in import check_password, clear_failures
+from accounts.services.password_check import check_password, clear_failures
+from accounts.services.signatures import Binding
 from audit.models import EventType
 from audit.services.trail import Act, audited, record, refused
 from paysecure.core import clock
@@ -33,19 +35,19 @@ class Session:
 def resume(*, origin: Origin, sign_in_id: UUID, capacity: Capacity) -> Session | Ending | None:
     """The live session; or why it has just been ended; or None if there is none."""
     live = SignIn.objects.filter(id=sign_in_id, ended_at=None)
-    sign_in = live.select_related("user__branch").first()
+    sign_in = live.select_related("user__branch", "browser").first()
     if sign_in is None or sign_in.completed_at is None:
         return None
     actor, now = actors.person(sign_in.user, origin, capacity=capacity), clock.now()
-    methods = frozenset(sign_in.methods)
-    valid_until, ending = rules.time_limit(sign_in.completed_at, sign_in.last_seen_at, actor.bank.limits)
+    limits, at_work = actor.bank.limits, is_at_work(actor, sign_in)
+    valid_until, ending = rules.time_limit(sign_in.completed_at, sign_in.last_seen_at, limits, as_customer=not at_work)
     moved = sign_in.network != rules.network_of(origin.ip_address)
 
     endings = {
         Ending.USER_INACTIVE: not actor.is_active,
         Ending.BROWSER_CHANGED: sign_in.user_agent != origin.user_agent,
         ending: now >= valid_until,
-        Ending.NETWORK_CHANGED: moved and actor.is_staff and bool(methods & SECOND_FACTORS),
+        Ending.NETWORK_CHANGED: moved and at_work,
     }
     if why := next((reason for reason, applies in endings.items() if applies), None):
         _end(actor, sign_in.id, EventType.SESSION_ENDED, why)
@@ -55,9 +57,26 @@ def resume(*, origin: Origin, sign_in_id: UUID, capacity: Capacity) -> Session |
     if not moved:
         if now - sign_in.last_seen_at >= _SEEN_EVERY:
             live.update(last_seen_at=now)
-        valid_until, ending = rules.time_limit(sign_in.completed_at, now, actor.bank.limits)
-    proof = Proof(methods, sign_in.proved_at, valid_until, sign_in.id, network_changed=moved)
+        valid_until, ending = rules.time_limit(sign_in.completed_at, now, limits, as_customer=not at_work)
+    proof = Proof(
+        frozenset(sign_in.methods),
+        sign_in.proved_at,
+        valid_until,
+        sign_in.id,
+        network_changed=moved,
+        trusted_device=sign_in.browser is not None and sign_in.browser.is_trusted,
+        staff_steps_left=sign_in.staff_roles is not None and not actor.staff_roles <= set(sign_in.staff_roles),
+        recovered_at=sign_in.recovered_at,
+    )
     return Session(sign_in.user, replace(actor, proof=proof))
+
+
+def is_at_work(actor: Actor, sign_in: SignIn) -> bool:
+    """Whether the session is bound as a member of staff's is, and not as a customer's."""
+    did_staff_steps = (
+        SECOND_FACTORS.intersection(sign_in.methods) if sign_in.staff_roles is None else sign_in.staff_roles
+    )
+    return not actor.is_customer or (actor.is_staff and bool(did_staff_steps))
 
 
 def sign_out(*, actor: Actor) -> None:
@@ -66,10 +85,9 @@ def sign_out(*, actor: Actor) -> None:
 
 
 def end_others(*, actor: Actor, reason: str) -> None:
-    others = SignIn.objects.filter(user_id=actor.id, ended_at=None)
-    recent = others.filter(last_seen_at__gt=clock.now() - actor.bank.limits.session_idle)
-    for sign_in_id in set(recent.values_list("id", flat=True)) - {actor.proof.sign_in_id}:
-        _end(actor, sign_in_id, EventType.SESSION_ENDED, reason)
+    act = Act(actor, "sign_out", own_user(actor))
+    with audited(act):
+        revocation.end_others(act, actor.id, reason)
 
 
 def _end(actor: Actor, sign_in_id: UUID, event_type: EventType, reason: str = "") -> None:
@@ -86,31 +104,79 @@ def require_session(actor: Actor, action: str) -> Act:
     return act
 
 
-def step_up_prompt(actor: Actor) -> Prompt:
-    enrolled = challenge.ask(actor.id)
-    return Prompt((rules.step_up_method(enrolled.methods),), enrolled.positions)
+def _gone() -> SignInRequired:
+    return SignInRequired("session_expired", _("Your session has ended. Sign in again."))
 
 
-def step_up(*, actor: Actor, code: str) -> None:
-    """Take the person's strongest proof. It binds the session to where they are now.
+def lock_own_user(act: Act) -> User:
+    """Lock the actor's user, and refuse if their session was ended while this request waited."""
+    user, sign_in_id = User.objects.lock(act.actor.id), act.actor.proof.sign_in_id
+    if not user.is_active or (sign_in_id and not SignIn.objects.filter(id=sign_in_id, ended_at=None).exists()):
+        raise _gone()
+    return user
 
-    Any proof but the password also makes it fresh. A stolen password must never be enough to add a factor.
+
+def lock_current(act: Act) -> SignIn:
+    """The actor's session, under their lock and its own, so that saving it cannot undo a sign-out."""
+    lock_own_user(act)
+    live = SignIn.objects.select_for_update(no_key=True).filter(ended_at=None)
+    sign_in = live.filter(id__in=[act.actor.proof.sign_in_id]).first()
+    if sign_in is None:
+        raise _gone()
+    return sign_in
+
+
+def browser_of(actor: Actor) -> Browser | None:
+    return Browser.objects.filter(sign_ins__in=[actor.proof.sign_in_id]).first()
+
+
+def _binding(actor: Actor) -> Binding:
+    return Binding(Attempt.Occasion.STEP_UP, str(actor.proof.sign_in_id), _("Confirming that it is you"))
+
+
+def step_up_prompt(actor: Actor, *, with_recovery: bool = False) -> Prompt:
+    """A fresh factor. After a change of network, someone with no second factor need not wait for mail."""
+    limits, held = actor.bank.limits, challenge.ask(actor.id)
+    methods = rules.fresh_methods(held.methods, limits, is_customer=actor.is_customer)
+    if actor.proof.network_changed and not SECOND_FACTORS.intersection(methods):
+        methods = (rules.step_up_method(held.methods if limits.payment_codes else ()), *methods)
+    if with_recovery and Method.RECOVERY_CODE in held.methods:
+        methods = (*methods, Method.RECOVERY_CODE)
+    return Prompt(methods, held.positions)
+
+
+def is_code_waiting(actor: Actor) -> bool:
+    return challenge.is_code_waiting(actor, _binding(actor))
+
+
+def offer_step_up(*, actor: Actor, method: str) -> dict[str, Any]:
+    act = require_session(actor, "step_up")
+    with audited(act):
+        return challenge.offer(act, method=method, acceptable=step_up_prompt(actor).methods, binding=_binding(actor))
+
+
+def step_up(*, actor: Actor, code: str, method: str = "") -> None:
+    """Any proof binds the session to where they are now. Only a fresh factor makes it fresh.
+
+    A stolen password or payment code must never be enough to add a factor.
     """
     act = require_session(actor, "step_up")
-    assert actor.proof.sign_in_id is not None
-    (method,) = step_up_prompt(actor).methods
-    if method == Method.PASSWORD:
-        user = User.objects.get(id=actor.id)
-        check_password(act, user, code, typed=user.username)
-        clear_failures(user)
+    prompt = step_up_prompt(actor, with_recovery=True)
+    method = method or prompt.typed_method
+    by_password = method == Method.PASSWORD and method in prompt.methods
+    if by_password:
+        user, browser = User.objects.get(id=actor.id), browser_of(actor)
+        check_password(act, user, code, typed=user.username, browser=browser, occasion=Attempt.Occasion.STEP_UP)
+        clear_failures(user, browser)
+
     with audited(act):
-        if method != Method.PASSWORD:
-            challenge.answer(actor, method=method, code=code, acceptable=[method])
-        now = clock.now()
-        SignIn.objects.filter(id=actor.proof.sign_in_id).update(
-            methods=sorted(actor.proof.methods | {method}),
-            proved_at=None if method == Method.PASSWORD else now,
-            last_seen_at=now,
-            network=rules.network_of(actor.origin.ip_address),
-        )
+        sign_in = lock_current(act)
+        if not by_password:
+            challenge.answer(actor, method=method, code=code, acceptable=prompt.methods, binding=_binding(actor))
+        if actor.proof.network_changed:
+            sign_in.proved_at = sign_in.recovered_at = None
+        steps.note_proof(actor, sign_in, Method(method))
+        sign_in.methods = sorted({*sign_in.methods, method})
+        sign_in.last_seen_at, sign_in.network = clock.now(), rules.network_of(actor.origin.ip_address)
+        sign_in.save()
         record(EventType.STEPPED_UP, act, method=method)

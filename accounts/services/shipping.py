@@ -1,4 +1,4 @@
-"""Puts this release's permissions, roles and policies into the database, after every `migrate`."""
+"""Puts this release's permissions, roles, policies and flows into the database, after every `migrate`."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from django.contrib.contenttypes.models import ContentType
 from django.db import transaction
 
 from accounts.access import actors
-from accounts.models import Institution, Policy, Role
-from accounts.rules.shipped import POLICIES, ROLES
+from accounts.models import Flow, Institution, Policy, Role
+from accounts.rules.shipped import CUSTOMER_FLOW, FLOWS, POLICIES, ROLES, STAFF_FLOW
 from audit.models import EventType
 from audit.services.enforcement import require
 from audit.services.trail import record
@@ -24,7 +24,7 @@ def install_after_migrate(**_: Any) -> None:
     if not schema.is_current():
         return
     with transaction.atomic():
-        added = _install_roles(_install_permissions()) + _install_policies()
+        added = _install_roles(_install_permissions()) + _install_policies() + _install_flows()
         if added and Institution.objects.exists():
             act = require(actors.server(Permission.MANAGE_ROLES), Permission.MANAGE_ROLES)
             record(EventType.RULES_SHIPPED, act, added=added)
@@ -71,3 +71,14 @@ def _install_policies() -> list[str]:
         for key, (name, terms) in POLICIES.items()
         if Policy.objects.get_or_create(key=key, defaults={"name": name, "terms": terms})[1]
     ]
+
+
+def _install_flows() -> list[str]:
+    added = []
+    for key, (name, terms) in FLOWS.items():
+        roles = [] if key in (CUSTOMER_FLOW, STAFF_FLOW) else [key]
+        if Flow.objects.get_or_create(key=key, defaults={"name": name, "roles": roles, "stored_terms": terms.stored()})[
+            1
+        ]:
+            added.append(f"flow {key}")
+    return added

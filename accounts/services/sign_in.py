@@ -1,9 +1,10 @@
 """The one door. A sign-in is a row that collects steps, and nobody is in until the last."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 from uuid import UUID
 
-from django.contrib.auth.hashers import make_password
 from django.utils.translation import gettext as _
 
 from accounts.access import actors
@@ -11,50 +12,85 @@ from accounts.models import SignIn, User
 from accounts.models.user import MAX_EMAIL_LENGTH
 from accounts.rules import sign_in as rules
 from accounts.selectors import people
-from accounts.services import challenge, lockout
-from accounts.services.passwords import MAX_PASSWORD_LENGTH
-from audit.models import EventType, Result
-from audit.services.trail import Act, audited, record, refused
+from accounts.services import browsers, lockout, password_check, steps
+from accounts.services.password_check import check_password, clear_failures
+from accounts.services.steps import Waiting
+from audit.models import EventType
+from audit.services.trail import Act, audited, refused
 from paysecure.core import clock
-from paysecure.core.actor import SECOND_FACTORS, Actor, Method, Origin
-from paysecure.core.errors import AuthenticationFailed, Conflict, InvalidInput, Refusal, TooManyAttempts
+from paysecure.core.actor import Method, Origin
+from paysecure.core.errors import Conflict, InvalidInput, Refusal
 from paysecure.core.resource import own_user
 from paysecure.core.text import is_plain
 from paysecure.db.locks import exclusive
 
+__all__ = [
+    "answer",
+    "begin",
+    "check_password",
+    "clear_failures",
+    "needs_captcha",
+    "offer",
+    "too_late",
+    "unfinished",
+    "waiting",
+]
 
-def begin(*, origin: Origin, username: str, password: str) -> SignIn:
+
+def _is_a_name(username: str) -> bool:
+    return len(username) <= MAX_EMAIL_LENGTH and is_plain(username)
+
+
+def _act_of(user: User | None, origin: Origin) -> Act:
+    actor = actors.person(user, origin) if user else actors.nobody(origin)
+    return Act(actor, password_check.SIGN_IN, own_user(actor))
+
+
+def needs_captcha(*, origin: Origin, username: str, browser_tokens: Sequence[str] = ()) -> bool:
+    """Whether the next try under this name will need one. It is the same for a name that nobody has."""
+    if not _is_a_name(username):
+        return False
+    browser = browsers.recognise(people.find(username), browser_tokens)
+    return password_check.needs_captcha(_act_of(browser.user if browser else None, origin).actor, username, browser)
+
+
+def begin(
+    *, origin: Origin, username: str, password: str, captcha: str = "", browser_tokens: Sequence[str] = ()
+) -> SignIn:
     """The password step. Known and unknown names get the same replies, after the same hashing."""
-    if not (len(username) <= MAX_EMAIL_LENGTH and is_plain(username)):
+    if not _is_a_name(username):
         raise InvalidInput("invalid_input", _("That is not a username or an e-mail address."), field="username")
     user = people.find(username)
-    actor = actors.person(user, origin) if user else actors.nobody(origin)
-    act = Act(actor, "sign_in", own_user(actor))
-    check_password(act, user, password, typed=username)
+    act, browser = _act_of(user, origin), browsers.recognise(user, browser_tokens)
+    check_password(act, user, password, typed=username, browser=browser, solution=captcha)
     assert user is not None
 
     with audited(act):
-        now = clock.now()
-        enrolled = challenge.ask(user.id, [Method.TOTP]).methods
-        steps = rules.steps(is_customer=actor.is_customer, enrolled=enrolled)
-        if not set(steps) <= {Method.PASSWORD, *enrolled}:
-            refusal = Conflict("no_second_factor", _("Staff need an authenticator app. Ask an administrator."))
-            raise refused(refusal, act, event_type=EventType.SIGN_IN_FAILED)
+        # The password may have been replaced, or the user disabled, while it was being hashed.
+        current, now = User.objects.lock(user.id), clock.now()
+        if current.password != user.password or not current.is_active:
+            raise _failed(_expired(), act)
+        if current.awaits_factors:
+            message = _("Your factors have been reset. Set up new ones by the link that we e-mailed you.")
+            raise _failed(Conflict("awaiting_factors", message), act)
         sign_in = SignIn(
-            user=user,
+            user=current,
+            methods=[Method.PASSWORD],
             network=rules.network_of(origin.ip_address),
             user_agent=origin.user_agent,
+            browser=browsers.recognise(user, browser_tokens),
+            staff_roles=[],
             started_at=now,
             last_seen_at=now,
         )
-        _take_step(act, sign_in, Method.PASSWORD, steps)
+        steps.advance(act, sign_in)
     return sign_in
 
 
 def unfinished(origin: Origin, sign_in_id: UUID) -> SignIn | None:
     """The sign-in that is waiting for its next step, if this is where it began and there is still time."""
     return (
-        SignIn.objects.select_related("user")
+        SignIn.objects.select_related("user", "browser")
         .filter(
             id=sign_in_id,
             completed_at=None,
@@ -68,112 +104,45 @@ def unfinished(origin: Origin, sign_in_id: UUID) -> SignIn | None:
     )
 
 
+def _failed(refusal: Refusal, act: Act) -> Refusal:
+    return refused(refusal, act, event_type=EventType.SIGN_IN_FAILED)
+
+
 def too_late(origin: Origin) -> Refusal:
     """The recorded refusal for a code that no sign-in is waiting for."""
-    return refused(_expired(), Act(actors.nobody(origin), "sign_in"), event_type=EventType.SIGN_IN_FAILED)
+    return _failed(_expired(), _act_of(None, origin))
 
 
 def _expired() -> Refusal:
     return Conflict("sign_in_expired", _("That sign-in has run out. Start again."))
 
 
-def answer(*, origin: Origin, sign_in_id: UUID, code: str) -> SignIn:
-    """The code step. A wrong code counts towards the lockout as a wrong password does."""
-    sign_in = unfinished(origin, sign_in_id)
-    if sign_in is None:
+@contextmanager
+def _resumed(origin: Origin, sign_in_id: UUID) -> Iterator[tuple[Act, SignIn]]:
+    seen = unfinished(origin, sign_in_id)
+    if seen is None:
         raise too_late(origin)
-    actor = actors.person(sign_in.user, origin)
-    act = Act(actor, "sign_in", own_user(actor))
-    with exclusive(lockout.user_name(actor.id)), audited(act):
-        sign_in.refresh_from_db(fields=["completed_at"])
-        if sign_in.completed_at is not None:
-            raise _expired()
-        _check_code(act, sign_in.user, code)
-        _take_step(act, sign_in, Method.TOTP, (Method.PASSWORD, Method.TOTP))
+    act = _act_of(seen.user, origin)
+    with exclusive(lockout.user_name(seen.user_id)), audited(act):
+        User.objects.lock(seen.user_id)
+        sign_in = unfinished(origin, sign_in_id)
+        if sign_in is None:
+            raise _failed(_expired(), act)
+        yield act, sign_in
+
+
+def waiting(*, origin: Origin, sign_in: SignIn) -> Waiting:
+    return steps.waiting(actors.person(sign_in.user, origin), sign_in)
+
+
+def offer(*, origin: Origin, sign_in_id: UUID, method: str) -> dict[str, Any]:
+    """Mail the step's code again, or get what its passkey or card must sign."""
+    with _resumed(origin, sign_in_id) as (act, sign_in):
+        return steps.offer(act, sign_in, method)
+
+
+def answer(*, origin: Origin, sign_in_id: UUID, code: str, method: str = "", trust: bool = False) -> SignIn:
+    """Any step after the password. Which methods it takes is for the flow to say, never the client."""
+    with _resumed(origin, sign_in_id) as (act, sign_in):
+        steps.take(act, sign_in, method=method, code=code, trust=trust)
     return sign_in
-
-
-def _check_code(act: Act, user: User, code: str) -> None:
-    name = lockout.user_name(user.id)
-    try:
-        if lockout.is_locked(act.actor, name):
-            raise _locked_out(act.actor)
-        challenge.answer(act.actor, method=Method.TOTP, code=code, acceptable=[Method.TOTP])
-    except Refusal as refusal:
-        if isinstance(refusal, AuthenticationFailed):
-            _count_failure(act, name)
-            for typed in _typed_names(user):
-                lockout.count_failure(act.actor, typed)
-        raise refused(refusal, act, event_type=EventType.SIGN_IN_FAILED) from None
-
-
-def _take_step(act: Act, sign_in: SignIn, method: Method, steps: Sequence[Method]) -> None:
-    sign_in.methods = [*sign_in.methods, method]
-    if set(steps) <= set(sign_in.methods):
-        sign_in.completed_at = sign_in.last_seen_at = clock.now()
-        if method in SECOND_FACTORS:
-            sign_in.proved_at = sign_in.completed_at
-        clear_failures(sign_in.user)
-        record(EventType.SIGNED_IN, act, methods=sign_in.methods)
-    sign_in.save()
-
-
-def check_password(act: Act, user: User | None, password: str, *, typed: str) -> None:
-    """Check a password under the lockout, or record why not and raise.
-
-    There are two counts. The person's count stops the guessing, whichever name is typed. Only the typed
-    name's count is ever told, because it behaves the same for a name that nobody has.
-    """
-    if len(password) > MAX_PASSWORD_LENGTH:
-        message = _("Use %(most)d characters or fewer.") % {"most": MAX_PASSWORD_LENGTH}
-        raise InvalidInput("invalid_input", message, field="password")
-    actor, as_typed = act.actor, lockout.typed_name(typed)
-    as_user = lockout.user_name(user.id) if user else f"{as_typed}:nobody"
-    with exclusive(as_user):
-        locked, looks_locked = lockout.is_locked(actor, as_user), lockout.is_locked(actor, as_typed)
-        right = False
-        if user and not locked and user.has_usable_password():
-            right = user.check_password(password)
-        elif not (locked and looks_locked):
-            make_password(password)
-        if right and actor.is_active:
-            return
-        if not looks_locked:
-            lockout.count_failure(actor, as_typed)
-        if not locked:
-            _count_failure(act, as_user)
-        refusal = _locked_out(actor) if looks_locked else _wrong_password(actor)
-        reason = "locked_out" if locked else "user_inactive" if right else "wrong_password"
-        raise refused(refusal, act, event_type=EventType.SIGN_IN_FAILED, reason=reason if user else "unknown_user")
-
-
-def clear_failures(user: User) -> None:
-    lockout.clear(lockout.user_name(user.id), *_typed_names(user))
-
-
-def _typed_names(user: User) -> list[str]:
-    return [lockout.typed_name(name) for name in (user.username, user.email)]
-
-
-def _count_failure(act: Act, name: str) -> None:
-    if lockout.count_failure(act.actor, name):
-        record(EventType.LOCKED_OUT, act, result=Result.DENIED, reason="locked_out")
-
-
-def _figures(actor: Actor) -> dict[str, int]:
-    limits = actor.bank.limits
-    return {"failures": limits.lockout_failures, "minutes": int(limits.lockout_duration.total_seconds()) // 60}
-
-
-def _wrong_password(actor: Actor) -> Refusal:
-    message = _(
-        "That username and password did not work. After %(failures)d failed tries, "
-        "sign-in is paused for %(minutes)d minutes."
-    )
-    return AuthenticationFailed("wrong_password", message % _figures(actor))
-
-
-def _locked_out(actor: Actor) -> Refusal:
-    figures = _figures(actor)
-    message = _("Too many failed tries. Sign-in is locked for %(minutes)d minutes from the last one.")
-    return TooManyAttempts("locked_out", message % figures, retry_after=figures["minutes"] * 60)

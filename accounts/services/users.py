@@ -2,21 +2,24 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Collection
 from datetime import date, datetime
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
 from django.db import IntegrityError
+from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from accounts.access.resources import describe
-from accounts.models import Role, RoleAssignment, User
+from accounts.models import Branch, Role, RoleAssignment, User
 from accounts.models.case import MAX_REASON_LENGTH, MIN_REASON_LENGTH
 from accounts.models.user import MAX_EMAIL_LENGTH
 from accounts.rules.roles import paths_from
 from audit.models import EventType
 from audit.services.enforcement import require
-from audit.services.trail import audited, record
+from audit.services.trail import Act, audited, record
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
@@ -24,6 +27,30 @@ from paysecure.core.permissions import Permission
 from paysecure.core.text import fold, mask
 from paysecure.db.keys import keyring
 from paysecure.db.validation import clean_text
+
+MAX_NATIONAL_ID_LENGTH, MAX_CLEARANCE = 40, 9
+_LONGEST = {"name": 100, "phone": 32, "address": 200, "department": 64}
+
+
+def clean_details(**details: Any) -> dict[str, Any]:
+    """Any of a user's details, under the names of their columns."""
+    cleaned = {}
+    for field, value in details.items():
+        fault = None
+        if field in _LONGEST:
+            value = clean_text(value, field=field, least=int(field == "name"), most=_LONGEST[field])
+        elif field == "email":
+            value = clean_email(value)
+        elif field == "date_of_birth" and value and not date(1900, 1, 1) <= value <= clock.now().date():
+            fault = _("Give a date between 1900 and today.")
+        elif field == "clearance" and not 0 <= value <= MAX_CLEARANCE:
+            fault = _("Give a number from 0 to %(most)d.") % {"most": MAX_CLEARANCE}
+        elif field == "branch" and not Branch.objects.filter(code=clean_text(value, field=field, most=12)).exists():
+            fault = _("There is no such branch.")
+        if fault:
+            raise InvalidInput("invalid_input", fault, field=field)
+        cleaned["branch_id" if field == "branch" else field] = value
+    return cleaned
 
 
 def clean_email(address: str) -> str:
@@ -64,26 +91,44 @@ def add_user(
         # Policies read these, so they are rights.
         require(actor, Permission.ASSIGN_ROLE)
     with audited(act):
-        user = User(
-            username=_clean_username(username),
-            email=clean_email(email),
-            name=clean_text(name, field="name", least=1, most=100),
-            branch_id=branch,
-            phone=clean_text(phone, field="phone", most=32),
-            address=clean_text(address, field="address", most=200),
+        user = new_user(
+            username=username,
+            email=email,
+            name=name,
+            branch=branch,
+            phone=phone,
+            address=address,
             date_of_birth=date_of_birth,
-            department=clean_text(department, field="department", most=64),
+            department=department,
             clearance=clearance,
         )
-        if national_id := clean_text(national_id, field="national_id", most=40):
-            user.national_id_sealed = keyring().encrypt(national_id.encode(), f"national-id:{user.id}")
-            user.national_id_masked = mask(national_id)
-        user.set_unusable_password()
-        try:
-            user.save(force_insert=True)
-        except IntegrityError:
-            raise Conflict("user_exists", _("That username or e-mail address is in use.")) from None
-        record(EventType.USER_CREATED, act.about(describe(user, actor)))
+        return create(act, user, national_id=national_id)
+
+
+def new_user(*, username: str, **details: Any) -> User:
+    """Checked, and not yet saved."""
+    user = User(username=_clean_username(username))
+    for name, value in clean_details(**details).items():
+        setattr(user, name, value)
+    if User.objects.filter(Q(username=user.username) | Q(email=user.email)).exists():
+        raise in_use()
+    return user
+
+
+def in_use() -> Conflict:
+    return Conflict("user_exists", _("That username or e-mail address is in use."))
+
+
+def create(act: Act, user: User, *, national_id: str = "") -> User:
+    if national_id := clean_text(national_id, field="national_id", most=MAX_NATIONAL_ID_LENGTH):
+        user.national_id_sealed = keyring().encrypt(national_id.encode(), f"national-id:{user.id}")
+        user.national_id_masked = mask(national_id)
+    user.set_unusable_password()
+    try:
+        user.save(force_insert=True)
+    except IntegrityError:
+        raise in_use() from None
+    record(EventType.USER_CREATED, act.about(describe(user, act.actor)))
     return user
 
 
@@ -101,23 +146,41 @@ def assign_role(
         justification = clean_text(
             justification, field="justification", least=MIN_REASON_LENGTH, most=MAX_REASON_LENGTH
         )
-        new = Role.objects.filter(key=role).first()
-        if new is None:
-            raise InvalidInput("invalid_input", _("There is no such role."), field="role")
-        User.objects.lock(user.id)
-        held = list(RoleAssignment.objects.live(clock.now()).filter(user=user).select_related("role"))
-        for each in held:
-            if (each.role, each.branch_id, each.expires_at) == (new, branch, expires_at):
-                return each
-        _refuse_excluded_pairs({new.pk, *(each.role_id for each in held)})
-        assignment = RoleAssignment.objects.create(user=user, role=new, branch_id=branch, expires_at=expires_at)
-        before = sorted({each.role.key for each in held})
-        after = sorted({*before, new.key})
-        record(EventType.ROLE_ASSIGNED, act, justification=justification, old_roles=before, new_roles=after)
+        return give_role(act, user, role, justification, branch=branch, expires_at=expires_at)
+
+
+def give_role(
+    act: Act,
+    user: User,
+    role: str,
+    justification: str,
+    *,
+    branch: str | None = None,
+    expires_at: datetime | None = None,
+) -> RoleAssignment:
+    (new,) = roles_named([role])
+    User.objects.lock(user.id)
+    held = list(RoleAssignment.objects.live(clock.now()).filter(user=user).select_related("role"))
+    for each in held:
+        if (each.role, each.branch_id, each.expires_at) == (new, branch, expires_at):
+            return each
+    refuse_excluded_pairs({new.pk, *(each.role_id for each in held)})
+    assignment = RoleAssignment.objects.create(user=user, role=new, branch_id=branch, expires_at=expires_at)
+    before = sorted({each.role.key for each in held})
+    after = sorted({*before, new.key})
+    about = act.about(describe(user, act.actor))
+    record(EventType.ROLE_ASSIGNED, about, justification=justification, old_roles=before, new_roles=after)
     return assignment
 
 
-def _refuse_excluded_pairs(assigned: set[int]) -> None:
+def roles_named(keys: Collection[str], field: str = "role") -> list[Role]:
+    roles = list(Role.objects.filter(key__in=keys).order_by("id"))
+    if len(roles) != len(set(keys)):
+        raise InvalidInput("invalid_input", _("There is no such role."), field=field)
+    return roles
+
+
+def refuse_excluded_pairs(assigned: set[int]) -> None:
     includes = defaultdict(list)
     for parent, child in Role.includes.through.objects.values_list("from_role", "to_role"):
         includes[parent].append(child)

@@ -1,28 +1,25 @@
-from django import forms
+from functools import partial
+
 from django.contrib import messages
-from django.http import HttpResponse
+from django.http import HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
 from accounts.gate import browser
 from accounts.models import SignIn
-from accounts.models.user import MAX_EMAIL_LENGTH
-from accounts.services import sessions, sign_in
-from accounts.web.forms import ChallengeForm, password_field
-from paysecure.core.actor import Method
+from accounts.services import captcha, password_check, sessions, sign_in, signatures
+from accounts.services.words import length_of_time
+from accounts.web.asking import Asker, here
+from accounts.web.forms import captcha_field, password_field, username_field
 from paysecure.http.forms import Form, local_path, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import FORM, Door, admits
 
 
 class PasswordForm(Form):
-    username = forms.CharField(
-        label=_("Username or e-mail address"),
-        max_length=MAX_EMAIL_LENGTH,
-        widget=forms.TextInput({"autocomplete": "username", "autocapitalize": "none", "spellcheck": "false"}),
-        error_messages={"required": _("Enter your username or e-mail address.")},
-    )
+    username = username_field()
     password = password_field(_("Password"), "current-password")
+    captcha = captcha_field()
 
 
 @admits(Door.PUBLIC, methods=FORM)
@@ -33,36 +30,52 @@ def login(request: Request) -> HttpResponse:
     sign_in_id = browser.sign_in_id(request)
     waiting = sign_in_id and sign_in.unfinished(request.origin, sign_in_id)
     if waiting and "username" not in request.POST:
-        return _code_step(request, waiting)
-    if "code" in request.POST and "username" not in request.POST:
+        return _later_step(request, waiting)
+    if request.POST.keys() & {"code", "begin"} and "username" not in request.POST:
         if not request.actor.user_id:
             messages.info(request, sign_in.too_late(request.origin).message)
-        return redirect(request.get_full_path())
+        return redirect(here(request))
     return _password_step(request)
 
 
 def _password_step(request: Request) -> HttpResponse:
-    form = PasswordForm(posted(request))
+    form, tokens, puzzle = PasswordForm(posted(request)), browser.tokens(request), None
     if form.is_valid():
         with form.showing_refusals():
-            begun = sign_in.begin(origin=request.origin, **form.cleaned_data)
+            begun = sign_in.begin(origin=request.origin, browser_tokens=tokens, **form.cleaned_data)
             sessions.sign_out(actor=request.actor)
             return _go_on(request, begun)
-    return render(request, "accounts/login.html", {"form": form})
+    typed = form.cleaned_data.get("username") if form.is_bound else None
+    if typed and sign_in.needs_captcha(origin=request.origin, username=typed, browser_tokens=tokens):
+        puzzle = captcha.new_puzzle(password_check.SIGN_IN, request.actor.bank.limits)
+    return render(request, "accounts/login.html", {"form": form, "puzzle": puzzle})
 
 
-def _code_step(request: Request, waiting: SignIn) -> HttpResponse:
-    form = ChallengeForm(posted(request), Method.TOTP)
+def _later_step(request: Request, begun: SignIn) -> HttpResponse:
+    origin = request.origin
+    step = sign_in.waiting(origin=origin, sign_in=begun)
+    offer = partial(sign_in.offer, origin=origin, sign_in_id=begun.id)
+    asker = Asker(request, step.prompt, offer, code_sent=step.code_sent)
+    if reply := asker.begin():
+        return reply
+    form, trust = asker.form, "trust" in request.POST
     if form.is_valid():
         with form.showing_refusals():
-            answered = sign_in.answer(origin=request.origin, sign_in_id=waiting.id, **form.cleaned_data)
-            return _go_on(request, answered)
-    return render(request, "accounts/login_code.html", {"form": form})
+            return _go_on(request, sign_in.answer(origin=origin, sign_in_id=begun.id, trust=trust, **asker.answer))
+        if sign_in.unfinished(origin, begun.id) is None:
+            messages.error(request, " ".join(map(str, form.non_field_errors())))
+            return redirect(here(request))
+    context = {"form": form, "asker": asker, "step": step, "trust": trust}
+    if not (begun.asked_for_trust or (begun.browser and begun.browser.is_trusted)):
+        context["trust_for"] = length_of_time(request.actor.bank.limits.browser_trust)
+    return render(request, "accounts/login_code.html", context)
 
 
 def _go_on(request: Request, progress: SignIn) -> HttpResponse:
     browser.attach(request, progress.id)
-    return redirect(_destination(request) if progress.completed_at else request.get_full_path())
+    response = redirect(_destination(request) if progress.completed_at else here(request))
+    browser.keep_token(request, response, progress.browser_token)
+    return response
 
 
 def _destination(request: Request) -> str:
@@ -78,3 +91,8 @@ def logout(request: Request) -> HttpResponse:
     if request.actor.user_id:
         messages.success(request, _("You have signed out."))
     return redirect("login")
+
+
+@admits(Door.BARE)
+def card_key(request: Request) -> HttpResponse:
+    return JsonResponse({"key": signatures.card_key()})

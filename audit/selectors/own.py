@@ -22,6 +22,11 @@ _ABOUT_THEM = (
     EventType.ACCOUNT_SUSPENDED,
     EventType.ACCOUNT_UNSUSPENDED,
     EventType.PAYMENT_CODE_ISSUED,
+    EventType.RESET_STARTED,
+    EventType.FACTORS_RESET,
+    EventType.USER_CHANGED,
+    EventType.USER_DISABLED,
+    EventType.USER_ENABLED,
     EventType.TOKEN_ISSUED,
     EventType.TRANSFER_COMPLETED,
     EventType.SHARE_OFFERED,
@@ -52,7 +57,7 @@ class Look:
 
 def activity(actor: Actor, *, cursor: str = "") -> Page[Activity]:
     require(actor, Permission.VIEW_OWN_TRAIL, own_user(actor))
-    own = Q(user_id=actor.id) & ~Q(channel=Channel.ADMIN)
+    own = Q(user_id=actor.id) & ~Q(channel=Channel.ADMIN) & ~Q(event_type=EventType.CUSTOMER_READ)
     about_them = Q(customer_id=actor.id, event_type__in=_ABOUT_THEM)
     page = page_of(Event.objects.filter(own | about_them), by=["id"], cursor=cursor)
     return Page([_activity(actor, event) for event in page.rows], page.next_cursor)
@@ -60,7 +65,7 @@ def activity(actor: Actor, *, cursor: str = "") -> Page[Activity]:
 
 def _activity(actor: Actor, event: Event) -> Activity:
     own = event.user_id == actor.id
-    if event.event_type in (EventType.SIGN_IN_FAILED, EventType.LOCKED_OUT):
+    if event.event_type in (EventType.SIGN_IN_FAILED, EventType.LOCKED_OUT, EventType.RESET_REQUESTED):
         by = _("Someone using your username")
     elif own:
         by = _("You")

@@ -31,12 +31,14 @@ _WORDS = {
     Reason.OWN_AFFAIRS: gettext_noop(
         "Staff powers never apply to you or to an account that you hold or share. Ask a colleague."
     ),
+    Reason.OWN_REQUEST: gettext_noop("Nobody decides their own request. Ask a colleague."),
     Reason.OUT_OF_REACH: gettext_noop("This is outside your branch or the accounts that you manage."),
-    Reason.STAFF_FACTOR_REQUIRED: gettext_noop("Staff screens need a code from an authenticator app."),
+    Reason.STAFF_FACTOR_REQUIRED: gettext_noop("Staff screens need the remaining steps of your sign-in."),
     Reason.CASE_REQUIRED: gettext_noop("Open a case, with your reason, before you read this customer."),
     Reason.FRESH_FACTOR_REQUIRED: gettext_noop("Confirm that it is you before you do this."),
     Reason.SECOND_PERSON_REQUIRED: gettext_noop("A second person must approve this."),
 }
+_CONDITIONS = (Reason.FRESH_FACTOR_REQUIRED, Reason.CASE_REQUIRED, Reason.SECOND_PERSON_REQUIRED)
 _NO_SESSION = (Reason.NOT_SIGNED_IN, Reason.USER_INACTIVE, Reason.SESSION_EXPIRED)
 
 
@@ -46,19 +48,22 @@ def allows(actor: Actor, permission: Permission, resource: Resource | None = Non
 
 
 def offers(actor: Actor, permission: Permission, resource: Resource | None = None) -> bool:
-    """For showing a link or a button: allowed now, or after a fresh factor or a case."""
+    """For showing a link or a button: allowed now, or after a fresh factor, a case or an approval."""
     decision = decide(actor, permission, resource, clock.now())
-    return bool(decision) or decision.reason in (Reason.FRESH_FACTOR_REQUIRED, Reason.CASE_REQUIRED)
+    return bool(decision) or decision.reason in _CONDITIONS
 
 
 def require(actor: Actor, permission: Permission, resource: Resource | None = None, **details: Any) -> Act:
-    """Return the allowed act, or record the refusal and raise it. A staff read is recorded here too."""
+    """Return the allowed act, or record the refusal and raise it. A read is recorded here too."""
     at = clock.now()
     decision = decide(actor, permission, resource, at)
     act = Act(actor, permission, resource, decision)
     if decision:
-        if resource is not None and decision.staff_role and Trait.READ in permission.traits:
-            record(EventType.STAFF_READ, act, **details)
+        if resource is not None and Trait.READ in permission.traits:
+            if decision.staff_role:
+                record(EventType.STAFF_READ, act, **details)
+            elif actor.user_id and actor.bank.limits.record_own_reads:
+                record(EventType.CUSTOMER_READ, act, **details)
         return act
     # To a customer, somebody else's object looks like a missing one. The record holds the true reason.
     hidden = resource is not None and not actor.uses_staff_power and not resource.is_held_by(actor, at)
@@ -66,10 +71,18 @@ def require(actor: Actor, permission: Permission, resource: Resource | None = No
     raise refused(refusal, act, reason=decision.reason, **details)
 
 
+def require_or_propose(actor: Actor, permission: Permission, resource: Resource | None = None, **details: Any) -> Act:
+    """As `require`, except that the lack of a second person is no refusal. The act's decision says which it is."""
+    decision = decide(actor, permission, resource, clock.now())
+    if decision.outcome == Outcome.NEEDS_APPROVAL:
+        return Act(actor, permission, resource, decision)
+    return require(actor, permission, resource, **details)
+
+
 def require_any(actor: Actor, permissions: Sequence[Permission], **details: Any) -> Act:
-    """As `require`, for the first of the permissions that the actor holds."""
+    """For a route: the first of the permissions that the actor holds. A second person is its service's concern."""
     held = next((permission for permission in permissions if permission in actor.permissions), permissions[0])
-    return require(actor, held, **details)
+    return require_or_propose(actor, held, **details)
 
 
 def missing(actor: Actor, permission: Permission, resource_type: str, resource_id: object) -> Refusal:

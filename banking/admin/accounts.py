@@ -8,22 +8,18 @@ from django.shortcuts import redirect
 from django.urls import URLPattern
 from django.utils.translation import gettext_lazy as _
 
+from accounts.admin.forms import ReasonForm
 from accounts.admin.site import ReadOnlyAdmin, site, staff_page
 from audit.services.enforcement import offers
-from banking.admin.forms import reason_field
 from banking.models import Account
 from banking.selectors import customers
 from banking.selectors.accounts import account_for
 from banking.services import accounts
 from banking.web.accounts import history_context
 from paysecure.core.permissions import Permission
-from paysecure.http.forms import Form, posted
+from paysecure.http.forms import posted
 from paysecure.http.request import Request
 from paysecure.http.routes import FORM
-
-
-class ReasonForm(Form):
-    reason = reason_field()
 
 
 def account(request: Request, account_id: UUID) -> HttpResponse:

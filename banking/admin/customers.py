@@ -5,17 +5,19 @@ from django import forms
 from django.contrib import admin
 from django.http import HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern, reverse
+from django.urls import URLPattern, reverse, reverse_lazy
 from django.utils.translation import gettext_lazy as _
 
+from accounts.admin import users
+from accounts.admin.forms import ReasonForm, reason_field
 from accounts.admin.site import ReadOnlyAdmin, site, staff_page
 from accounts.models.case import MAX_TICKET_LENGTH
 from accounts.services import cases
 from audit.models import Purpose
 from audit.services.enforcement import offers
-from banking.admin.forms import reason_field
 from banking.models import Customer
 from banking.selectors import customers
+from banking.services import leaving
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import Form, local_path, posted
@@ -88,6 +90,16 @@ def customer(request: Request, customer_id: UUID) -> HttpResponse:
     )
 
 
+delete_user = users.action(
+    _("Delete this user"),
+    ReasonForm,
+    leaving.delete_user,
+    _("Their empty accounts close, their shares end and their details are erased. This cannot be undone."),
+    done=_("They have been deleted."),
+    then=reverse_lazy("admin:index"),
+)
+
+
 @admin.register(Customer, site=site)
 class CustomerAdmin(ReadOnlyAdmin):
     permission = Permission.SEARCH_CUSTOMERS
@@ -99,4 +111,5 @@ class CustomerAdmin(ReadOnlyAdmin):
             self.screen("", search, "{}_changelist"),
             self.screen("<uuid:customer_id>/change/", customer, "{}_change", *readers),
             self.screen("<uuid:customer_id>/case/", open_case, "open_case", methods=FORM),
+            self.screen("<uuid:user_id>/delete/", delete_user, "delete_user", Permission.MANAGE_USERS, methods=FORM),
         ]

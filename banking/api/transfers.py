@@ -8,7 +8,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.gate.api import ApiView
-from accounts.services.challenge import MAX_CODE_LENGTH
+from accounts.services.challenge import MAX_SIGNATURE_LENGTH
 from banking.models import Transfer
 from banking.selectors.transfers import transfer_for
 from banking.services import transfers
@@ -40,9 +40,12 @@ class OrderBody(Body):
             raise ValidationError(_('Send an amount like "%(example)s".') % {"example": example}) from None
 
 
-class ConfirmationBody(Body):
+class ChallengeBody(Body):
     method = Text(max_length=20)
-    code = Text(max_length=MAX_CODE_LENGTH)
+
+
+class ConfirmationBody(ChallengeBody):
+    code = Text(max_length=MAX_SIGNATURE_LENGTH)
 
 
 def _transfer(actor: Actor, transfer: Transfer) -> dict[str, Any]:
@@ -86,6 +89,14 @@ class OneTransfer(_Paying):
     def get(self, request: Request, transfer_id: UUID) -> Response:
         transfer, _act = transfer_for(self.actor, transfer_id, to=self.permission)
         return Response(_transfer(self.actor, transfer))
+
+
+class Challenge(_Paying):
+    def post(self, request: Request, transfer_id: UUID) -> Response:
+        transfer_for(self.actor, transfer_id, to=self.permission)
+        method = ChallengeBody.read(request.data)["method"]
+        offered = transfers.offer_confirmation(actor=self.actor, transfer_id=transfer_id, method=method)
+        return Response({"method": method, **offered})
 
 
 class Confirm(_Paying):

@@ -6,7 +6,7 @@ from typing import Any
 
 from django.conf import settings
 
-from accounts.models import AuthenticatorApp, PaymentCode
+from accounts.models import AuthenticatorApp, CodeToken, PaymentCode
 from banking.sample.people import PEOPLE
 from paysecure.home import write_private
 
@@ -22,6 +22,7 @@ class Credentials:
     app_code: str | None
     payment_code: str | None
     account_numbers: list[str]
+    token_code: str | None = None
 
 
 def write(content: dict[str, Any]) -> None:
@@ -41,8 +42,9 @@ def current() -> list[Credentials]:
         users = json.loads((settings.PAYSECURE_HOME / _FILE).read_bytes())["users"]
     except (OSError, ValueError, KeyError):
         return []
-    confirmed = AuthenticatorApp.objects.filter(confirmed=True).select_related("user")
+    confirmed = AuthenticatorApp.objects.filter(confirmed=True).select_related("user").order_by("-id")
     apps = {app.user.username: app for app in confirmed}
+    fobs = {fob.user.username: fob for fob in CodeToken.objects.filter(confirmed=True).select_related("user")}
     codes = {each.user.username: each.code for each in PaymentCode.objects.select_related("user")}
     people = [
         Credentials(
@@ -53,6 +55,7 @@ def current() -> list[Credentials]:
             app_code=unused_code(apps[username]) if username in apps else None,
             payment_code=codes.get(username),
             account_numbers=[account["number"] for account in user["accounts"]],
+            token_code=fobs[username].code_at(fobs[username].counter) if username in fobs else None,
         )
         for username, user in users.items()
     ]

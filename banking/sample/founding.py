@@ -7,14 +7,14 @@ from typing import Any
 from django.db import transaction
 
 from accounts.access import actors
-from accounts.models import AuthenticatorApp, PaymentCode, User
-from accounts.services import institution, invitations, tokens, users
-from banking.sample import credentials, history
+from accounts.models import AuthenticatorApp, CodeToken, PaymentCode, User
+from accounts.services import browsers, institution, invitations, tokens, users
+from banking.sample import credentials, history, this_week
 from banking.sample.people import CONFIDENTIAL_ACCOUNT, NORTH_BRANCH, PEOPLE, Person
 from banking.services import accounts
 from banking.services.founding import open_books
 from paysecure.core import clock
-from paysecure.core.actor import Channel, Origin
+from paysecure.core.actor import Channel, Method, Origin
 from paysecure.core.permissions import Permission
 
 NAME = "Sample Credit Union"
@@ -37,6 +37,8 @@ def create_sample_bank() -> None:
                 if person.signs_in:
                     listed[username] = entry | _enrol(user, person)
         history.live_through(until=today)
+        with clock.pretend(today - timedelta(days=2)):
+            listed["premium"]["recovery_codes"] = this_week.happen(listed["officer"]["password"])
         services = {tokens.DEMO_SERVICE: {"client_id": client_id, "redirect_uri": REDIRECT_URI}}
         credentials.write({"users": listed, "services": services})
 
@@ -89,16 +91,33 @@ def _open_accounts(user: User, person: Person) -> list[dict[str, str]]:
     return opened
 
 
+def _password(username: str) -> str:
+    while True:
+        words = ("".join(secrets.choice(_UNMISTAKABLE) for _ in range(5)).title() for _ in range(3))
+        password = "-".join([*words, str(2 + secrets.randbelow(8))])
+        if username not in password.lower():
+            return password
+
+
 def _enrol(user: User, person: Person) -> dict[str, Any]:
     token = invitations.invite(actor=actors.server(Permission.MANAGE_USERS), user=user)
-    words = ("".join(secrets.choice(_UNMISTAKABLE) for _ in range(5)).title() for _ in range(3))
-    password = "-".join([*words, str(2 + secrets.randbelow(8))])
+    origin, password, hotp_secret = Origin(Channel.COMMAND, "127.0.0.1"), _password(user.username), None
+    if person.has_token:
+        invitations.start_factor(origin=origin, token=token, method=Method.HOTP)
+        fob = CodeToken.objects.get(user=user)
+        invitations.add_factor(origin=origin, token=token, method=Method.HOTP, code=fob.code_at(0), name="Key fob")
+        # So that a program given the secret can start from counter 0, as an app that scans it would.
+        CodeToken.objects.filter(user=user).update(counter=0)
+        hotp_secret = fob.secret_base32
     app = AuthenticatorApp.objects.get(user=user)
     code = credentials.unused_code(app) if person.has_app else None
-    invitations.accept(origin=Origin(Channel.COMMAND), token=token, password=password, code=code)
+    invitations.accept(origin=origin, token=token, password=password, code=code)
+    over_ipv6 = actors.person(user, Origin(Channel.COMMAND, "::1"))
+    browsers.mark_network_seen(over_ipv6, as_staff=over_ipv6.is_staff)
     payment_code = PaymentCode.objects.filter(user=user).first()
     return {
         "password": password,
         "totp_secret": app.secret_base32 if person.has_app else None,
+        "hotp_secret": hotp_secret,
         "payment_code": payment_code.code if payment_code else None,
     }

@@ -77,7 +77,7 @@ def _account(username: str, place: int = 0) -> Account:
     return Account.objects.filter(owner__username=username).order_by("opened_at")[place]
 
 
-def _acting(username: str, capacity: Capacity = Capacity.CUSTOMER) -> Actor:
+def acting(username: str, capacity: Capacity = Capacity.CUSTOMER) -> Actor:
     channel = Channel.ADMIN if capacity == Capacity.STAFF else Channel.WEB
     origin = Origin(channel, "127.0.0.1", "Sample data")
     return actors.as_if_signed_in(User.objects.get(username=username), origin, capacity=capacity)
@@ -94,7 +94,7 @@ def _credit(username: str, place: int, amount_minor: int, reference: str) -> Non
 
 
 def _pay(username: str, payee: Account, amount_minor: int, reference: str) -> None:
-    actor = _acting(username)
+    actor = acting(username)
     order = transfers.Order(
         from_account=_account(username).id,
         to_account_number=payee.number,
@@ -113,19 +113,19 @@ def _pay(username: str, payee: Account, amount_minor: int, reference: str) -> No
 
 def _share(owner: str, invitee: str, level: Level) -> None:
     share = sharing.offer_share(
-        actor=_acting(owner),
+        actor=acting(owner),
         account_id=_account(owner).id,
         to=invitee,
         level=level,
         expires_at=clock.now() + timedelta(days=365),
     )
-    sharing.accept_share(actor=_acting(invitee), share_id=share.id)
+    sharing.accept_share(actor=acting(invitee), share_id=share.id)
 
 
 def _open_case(staff: str, customer: str, purpose: Purpose, reason: str) -> Actor:
-    (match,) = customers.search(_acting(staff, Capacity.STAFF), f"{customer}@bank.example")
-    cases.open_case(actor=_acting(staff, Capacity.STAFF), customer_id=match.id, purpose=purpose, reason=reason)
-    return _acting(staff, Capacity.STAFF)
+    (match,) = customers.search(acting(staff, Capacity.STAFF), f"{customer}@bank.example")
+    cases.open_case(actor=acting(staff, Capacity.STAFF), customer_id=match.id, purpose=purpose, reason=reason)
+    return acting(staff, Capacity.STAFF)
 
 
 def _answer_a_query() -> None:

@@ -11,6 +11,7 @@ class Person:
     clearance: int = 0
     signs_in: bool = True
     has_app: bool = True
+    has_token: bool = False
 
 
 NORTH_BRANCH = "NORTH"
@@ -31,8 +32,8 @@ PEOPLE = {
     "compliance": Person("Cody Compliance", "compliance_officer", clearance=1),
     "techsupport": Person("Terry Techsupport", "technical_support"),
     "officer": Person("Oakley Officer", "branch_officer"),
-    "manager": Person("Marley Manager", "account_manager", clearance=1),
-    "manager2": Person("Micah Manager", "account_manager"),
+    "manager": Person("Marley Manager", "account_manager", clearance=1, has_token=True),
+    "manager2": Person("Micah Manager", "account_manager", has_token=True),
     "operator": Person("Ollie Operator", "payments_operator"),
     "operator2": Person("Onyx Operator", "payments_operator"),
     "customer": Person("Casey Sample", accounts=("Everyday", "Savings"), manager="manager"),
@@ -42,4 +43,5 @@ PEOPLE = {
     "landlord": Person("Sample Street Lettings", accounts=("Rents",), signs_in=False),
     "grocer": Person("Make-Believe Market", accounts=("Takings",), signs_in=False),
     "utility": Person("Imaginary Power and Water", accounts=("Bills",), branch=NORTH_BRANCH, signs_in=False),
+    "leaver": Person("Lee Pretend", accounts=("Everyday",), signs_in=False),
 }

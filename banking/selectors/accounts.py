@@ -10,6 +10,7 @@ from banking.selectors.resources import accounts_as_seen_by, resource_of
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
+from paysecure.core.resource import own_user
 from paysecure.db.paging import PAGE_SIZE, Page, page_of
 
 
@@ -36,12 +37,12 @@ def _owned_or_shared(actor: Actor) -> QuerySet[Account]:
 
 def held_accounts(actor: Actor, *, to: Permission = Permission.VIEW_ACCOUNT) -> list[Account]:
     """Own accounts first, then shared ones, each oldest first."""
-    require(actor, to)
+    require(actor, to, own_user(actor))
     found = sorted(_owned_or_shared(actor), key=lambda each: (each.owner_id != actor.id, each.opened_at))
     return allowed(actor, to, found)
 
 
 def account_page(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[Account]:
-    require(actor, Permission.VIEW_ACCOUNT)
+    require(actor, Permission.VIEW_ACCOUNT, own_user(actor))
     page = page_of(_owned_or_shared(actor), by=["opened_at", "id"], cursor=cursor, size=size)
     return Page(allowed(actor, Permission.VIEW_ACCOUNT, page.rows), page.next_cursor)

@@ -127,7 +127,7 @@ def leave_share(*, actor: Actor, share_id: UUID) -> None:
     share, act = _offered_to(actor, share_id)
     with audited(act):
         lock_accounts([share.account_id])
-        _end(act, share.id, "left")
+        end_with_all_under_it(act, share.id, "left")
 
 
 def end_share(*, actor: Actor, account_id: UUID, share_id: UUID) -> None:
@@ -140,11 +140,11 @@ def end_share(*, actor: Actor, account_id: UUID, share_id: UUID) -> None:
             raise missing(actor, Permission.MANAGE_SHARES, "share", share_id)
         if actor.id not in (account.owner_id, share.granted_by_id):
             raise AccessDenied("not_the_grantor", _("Only the owner, or whoever granted it, can end this share."))
-        _end(act, share.id, "ended")
+        end_with_all_under_it(act, share.id, "ended")
 
 
-def _end(act: Act, share_id: UUID, why: str) -> None:
-    """End a share, and all that were granted under it."""
+def end_with_all_under_it(act: Act, share_id: UUID, why: str) -> None:
+    """The caller holds the account's lock."""
     waiting = [(share, why) for share in Share.objects.filter(id=share_id, ended_at=None)]
     while waiting:
         share, why = waiting.pop()

@@ -1,13 +1,15 @@
 """A transfer's life: prepared, submitted, then confirmed or cancelled. Each step is safe to repeat."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 from uuid import UUID
 
 from django.utils.translation import gettext as _
 
-from accounts.models import User
+from accounts.models import Attempt, User
 from accounts.services import challenge
 from accounts.services.challenge import Prompt
+from accounts.services.signatures import Binding
 from audit.models import EventType
 from audit.services.trail import Act, audited, record
 from banking.ledger import posting
@@ -20,7 +22,7 @@ from banking.selectors.accounts import account_for
 from banking.selectors.transfers import spending, transfer_for
 from banking.services.accounts import check_amount
 from paysecure.core import clock
-from paysecure.core.actor import Actor
+from paysecure.core.actor import Actor, Method
 from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.core.text import mask
@@ -46,13 +48,12 @@ def prepare_transfer(*, actor: Actor, order: Order, idempotency_key: str) -> Tra
 
 
 def submit_transfer(*, actor: Actor, transfer_id: UUID) -> Transfer:
-    """Send a reviewed draft: at once between own accounts, otherwise on to its confirmation."""
+    """Send a reviewed draft: at once if it needs no confirmation, otherwise on to its confirmation."""
     transfer, act = transfer_for(actor, transfer_id, to=PAY)
     with audited(act):
         _lock(actor, transfer)
         if transfer.status == Status.DRAFT:
-            _check(actor, transfer)
-            _submit(act, transfer)
+            _submit(act, transfer, _check(actor, transfer))
     return transfer
 
 
@@ -73,12 +74,36 @@ def confirm_transfer(*, actor: Actor, transfer_id: UUID, method: str, code: str)
         _lock(actor, transfer)
         if transfer.status == Status.COMPLETED:
             return transfer
-        if transfer.status == Status.DRAFT:
-            raise Conflict("transfer_not_submitted", _("Review this payment before you confirm it."))
-        acceptable = _check(actor, transfer).methods
-        challenge.answer(actor, method=method, code=code, acceptable=acceptable)
+        acceptable = _acceptable(actor, transfer)
+        challenge.answer(actor, method=method, code=code, acceptable=acceptable, binding=_binding(actor, transfer))
         _complete(act, transfer, confirmed_with=method)
     return transfer
+
+
+def offer_confirmation(*, actor: Actor, transfer_id: UUID, method: str) -> dict[str, Any]:
+    """Mail a code that states the amount and payee, or return a challenge that holds both for signing."""
+    transfer, act = transfer_for(actor, transfer_id, to=PAY)
+    with audited(act):
+        _lock(actor, transfer)
+        if transfer.status == Status.COMPLETED:
+            raise Conflict("transfer_completed", _("This payment has been made."))
+        acceptable = _acceptable(actor, transfer)
+        return challenge.offer(act, method=method, acceptable=acceptable, binding=_binding(actor, transfer))
+
+
+def is_code_waiting(actor: Actor, transfer: Transfer) -> bool:
+    return challenge.is_code_waiting(actor, _binding(actor, transfer))
+
+
+def _binding(actor: Actor, transfer: Transfer) -> Binding:
+    terms = {"amount": actor.bank.currency.labelled(transfer.amount_minor), "number": transfer.destination.number}
+    return Binding(Attempt.Occasion.PAYMENT, str(transfer.id), _("Pay %(amount)s to account %(number)s") % terms)
+
+
+def _acceptable(actor: Actor, transfer: Transfer) -> tuple[Method, ...]:
+    if transfer.status == Status.DRAFT:
+        raise Conflict("transfer_not_submitted", _("Review this payment before you confirm it."))
+    return _check(actor, transfer).methods
 
 
 def cancel_transfer(*, actor: Actor, transfer_id: UUID) -> Transfer:
@@ -98,6 +123,13 @@ def confirmation_of(actor: Actor, transfer: Transfer) -> Prompt:
     """How the payer can confirm this transfer right now. Their other payments can change the answer."""
     spent = spending(actor, clock.now())
     return challenge.ask(actor.id, payments.acceptable_methods(transfer.amount_minor, spent, actor.bank))
+
+
+def needs_confirmation(actor: Actor, transfer: Transfer) -> bool:
+    """For a draft, so that its review page can say whether its button moves the money."""
+    if transfer.between_own_accounts:
+        return False
+    return not payments.is_exempt(transfer.amount_minor, spending(actor, clock.now()), actor.bank)
 
 
 def obstacle_to(actor: Actor, transfer: Transfer) -> str | None:
@@ -177,20 +209,18 @@ def _check(actor: Actor, transfer: Transfer) -> Prompt:
     if transfer.amount_minor > left_minor:
         message = _("That would go over your daily limit. You can pay %(left)s more today.")
         raise RuleBroken("daily_limit_exceeded", message % {"left": bank.currency.labelled(left_minor)}, field="amount")
+    if transfer.status == Status.DRAFT and payments.is_exempt(transfer.amount_minor, spent, bank):
+        return Prompt(())
     prompt = challenge.ask(actor.id, payments.acceptable_methods(transfer.amount_minor, spent, bank))
     if not prompt.methods:
-        most = bank.currency.labelled(bank.currency.minor(bank.limits.strong_confirmation_above))
-        message = _(
-            "This payment needs an authenticator app, as do all above %(most)s at once or within 24 hours. "
-            "You can add one under Security."
-        )
-        raise RuleBroken("second_factor_required", message % {"most": most}, field="amount")
+        message = _("This payment needs a second factor. You can add one under Security.")
+        raise RuleBroken("second_factor_required", message, field="amount")
     return prompt
 
 
-def _submit(act: Act, transfer: Transfer) -> None:
-    if transfer.between_own_accounts:
-        _complete(act, transfer, confirmed_with="")
+def _submit(act: Act, transfer: Transfer, confirmation: Prompt) -> None:
+    if not confirmation.methods:
+        _complete(act, transfer, confirmed_with="" if transfer.between_own_accounts else payments.EXEMPT)
         return
     transfer.status = Status.NEEDS_CONFIRMATION
     transfer.save(update_fields=["status"])

@@ -1,4 +1,5 @@
 import ipaddress
+from email.message import EmailMessage
 
 from django.conf import settings
 from django.http import Http404, HttpResponse
@@ -12,6 +13,11 @@ from paysecure.http.routes import Door, admits
 _MAILS_SHOWN = 12
 
 
+def _text_of(mail: EmailMessage) -> str:
+    part = mail.get_body(("plain",))
+    return str(part.get_content()) if part else ""
+
+
 @admits(Door.PUBLIC)
 def guide(request: Request) -> HttpResponse:
     address = request.origin.ip_address
@@ -19,7 +25,6 @@ def guide(request: Request) -> HttpResponse:
     if not (settings.PAYSECURE_SERVES_DEMO and request.actor.bank.is_demo and on_loopback):
         raise Http404
     mails = [
-        {"to": mail["To"], "subject": mail["Subject"], "body": mail.get_content()}
-        for mail in outbox.newest(_MAILS_SHOWN)
+        {"to": mail["To"], "subject": mail["Subject"], "body": _text_of(mail)} for mail in outbox.newest(_MAILS_SHOWN)
     ]
     return render(request, "banking/demo.html", {"people": credentials.current(), "mails": mails})

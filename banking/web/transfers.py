@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 from contextlib import suppress
+from functools import partial
 from typing import Any
 from uuid import UUID
 
@@ -12,14 +13,13 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
-from accounts.web.forms import ChallengeForm
+from accounts.web.asking import Asker
 from banking.models import Account, Transfer
 from banking.models.journal import MAX_REFERENCE_LENGTH
 from banking.rules.numbers import MAX_TYPED_LENGTH
 from banking.selectors.accounts import held_accounts
 from banking.selectors.transfers import transfer_for
 from banking.services import transfers
-from paysecure.core.actor import Method
 from paysecure.core.money import Currency
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import Form, posted
@@ -126,7 +126,12 @@ def review(request: Request, transfer_id: UUID) -> HttpResponse:
     if form.is_valid():
         with form.showing_refusals():
             return _onward(transfers.submit_transfer(actor=request.actor, transfer_id=transfer_id))
-    return render(request, "banking/transfer_review.html", {"form": form, "transfer": transfer})
+    context = {
+        "form": form,
+        "transfer": transfer,
+        "needs_confirmation": transfers.needs_confirmation(request.actor, transfer),
+    }
+    return render(request, "banking/transfer_review.html", context)
 
 
 @admits(Door.CUSTOMER, PAY, methods=FORM)
@@ -136,20 +141,15 @@ def confirm(request: Request, transfer_id: UUID) -> HttpResponse:
     if transfer.state != Status.NEEDS_CONFIRMATION:
         return _onward(transfer)
     prompt = transfers.confirmation_of(actor, transfer)
-    chosen = [method for method in prompt.methods if method == request.GET.get("method")]
-    # With no method left, the service says why when the form is sent.
-    method = (*chosen, *prompt.methods, Method.TOTP)[0]
-    form = ChallengeForm(posted(request), method, prompt.positions)
+    offer = partial(transfers.offer_confirmation, actor=actor, transfer_id=transfer_id)
+    asker = Asker(request, prompt, offer, code_sent=transfers.is_code_waiting(actor, transfer))
+    if begun := asker.begin():
+        return begun
+    form = asker.form
     if form.is_valid():
         with form.showing_refusals():
-            code = form.cleaned_data["code"]
-            return _onward(transfers.confirm_transfer(actor=actor, transfer_id=transfer_id, method=method, code=code))
-    context = {
-        "form": form,
-        "transfer": transfer,
-        "obstacle": transfers.obstacle_to(actor, transfer),
-        "others": [other for other in prompt.methods if other != method],
-    }
+            return _onward(transfers.confirm_transfer(actor=actor, transfer_id=transfer_id, **asker.answer))
+    context = {"form": form, "asker": asker, "transfer": transfer, "obstacle": transfers.obstacle_to(actor, transfer)}
     return render(request, "banking/transfer_confirm.html", context)
 
 

@@ -41,9 +41,17 @@ class Method(StrEnum):
     PASSWORD = "password"  # noqa: S105 (a name)
     TOTP = "totp"
     PAYMENT_CODE = "payment_code"
+    EMAIL_CODE = "email_code"
+    HOTP = "hotp"
+    PASSKEY = "passkey"
+    CARD = "card"
+    RECOVERY_CODE = "recovery_code"
 
 
-SECOND_FACTORS = frozenset({Method.TOTP})
+# These make a session fresh.
+SECOND_FACTORS = frozenset({Method.TOTP, Method.HOTP, Method.PASSKEY, Method.CARD})
+# Whatever a flow says, no staff power is used without one of these.
+STAFF_FACTORS = SECOND_FACTORS | {Method.RECOVERY_CODE}
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +92,10 @@ class Proof:
     sign_in_id: uuid.UUID | None = None
     network_changed: bool = False
     trusted_device: bool = False
+    # Signed in by the Customer flow, with steps of a staff flow still to do.
+    staff_steps_left: bool = False
+    # When a recovery code was last given. It lets the person replace a lost factor, and is otherwise not fresh.
+    recovered_at: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -119,6 +131,14 @@ class Actor:
     @property
     def is_customer(self) -> bool:
         return any(holding.reach == Reach.OWN for holding in self.roles)
+
+    @property
+    def staff_roles(self) -> frozenset[str]:
+        return frozenset(holding.role for holding in self.roles if holding.reach != Reach.OWN)
+
+    @property
+    def has_done_staff_steps(self) -> bool:
+        return bool(self.proof.methods & STAFF_FACTORS) and not self.proof.staff_steps_left
 
     @property
     def uses_staff_power(self) -> bool:

@@ -17,10 +17,18 @@ class Calendar:
         local = at.astimezone(self.zone)
         return local.isoweekday() in self.working_days and local.date() not in self.holidays
 
-    def is_open(self, at: datetime) -> bool:
+    def minute_of_day(self, at: datetime) -> int:
         local = at.astimezone(self.zone)
-        minute = local.hour * 60 + local.minute
-        return self.is_working_day(at) and self.opens_minute <= minute < self.closes_minute
+        return local.hour * 60 + local.minute
+
+    def is_open(self, at: datetime) -> bool:
+        return self.is_working_day(at) and self.opens_minute <= self.minute_of_day(at) < self.closes_minute
+
+    def is_within(self, other: "Calendar") -> bool:
+        """Whether this is never open, or working, when the other is not."""
+        days = self.working_days <= other.working_days and self.holidays >= other.holidays
+        hours = other.opens_minute <= self.opens_minute and self.closes_minute <= other.closes_minute
+        return self.zone == other.zone and days and hours
 
 
 def start_of_day(at: datetime, zone: ZoneInfo) -> datetime:

@@ -5,7 +5,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from paysecure.core import policy
-from paysecure.core.actor import SECOND_FACTORS, Actor, Capacity, Holding, OpenCase, Reach
+from paysecure.core.actor import Actor, Capacity, Holding, OpenCase, Reach
 from paysecure.core.permissions import LEVEL_ALLOWS, Permission, Trait
 from paysecure.core.resource import Resource
 
@@ -33,6 +33,7 @@ class Reason(StrEnum):
     NOT_YOURS = "not_yours"
     SHARE_TOO_LOW = "share_too_low"
     OWN_AFFAIRS = "own_affairs"
+    OWN_REQUEST = "own_request"
     OUT_OF_REACH = "out_of_reach"
     STAFF_FACTOR_REQUIRED = "staff_factor_required"
     CASE_REQUIRED = "case_required"
@@ -69,7 +70,9 @@ def decide(actor: Actor, permission: Permission, resource: Resource | None, at: 
     else:
         as_staff = actor.capacity == Capacity.STAFF
 
-    if (refusal := _check_policies(actor, permission, resource, at, as_staff)) is not None:
+    # Someone who does not bank here has no business outside their hours, even on their own security page.
+    bound_as_staff = as_staff or (Trait.EVERYONE in permission.traits and not actor.is_customer)
+    if (refusal := _check_policies(actor, permission, resource, at, bound_as_staff)) is not None:
         return refusal
     if as_staff:
         return _decide_for_staff(actor, permission, resource, at, staff)
@@ -105,9 +108,9 @@ def _check_policies(
 def _decide_for_customer(
     actor: Actor, permission: Permission, resource: Resource | None, at: datetime, holdings: list[Holding]
 ) -> Decision:
-    if not holdings:
+    if not (holdings or Trait.EVERYONE in permission.traits):
         return Decision(Outcome.DENY, Reason.NO_PERMISSION)
-    basis = _path(holdings[0])
+    basis = _path(holdings[0]) if holdings else ""
     if resource is None:
         reason = Reason.ROLE
     elif resource.owner_id == actor.user_id:
@@ -130,6 +133,8 @@ def _decide_for_staff(
         return Decision(Outcome.DENY, Reason.NO_PERMISSION)
     if resource is not None and resource.is_held_by(actor, at):
         return Decision(Outcome.DENY, Reason.OWN_AFFAIRS)
+    if resource is not None and resource.requested_by == actor.user_id:
+        return Decision(Outcome.DENY, Reason.OWN_REQUEST)
     holding = next((held for held in holdings if resource is None or _reaches(actor, held, resource)), None)
     if holding is None:
         return Decision(Outcome.DENY, Reason.OUT_OF_REACH, _path(holdings[0]))
@@ -139,13 +144,13 @@ def _decide_for_staff(
     if case is not None and at >= case.expires_at:
         case = None
 
-    if not actor.proof.methods & SECOND_FACTORS:
+    if not actor.has_done_staff_steps:
         outcome, reason = Outcome.STEP_UP, Reason.STAFF_FACTOR_REQUIRED
     elif Trait.CASE in permission.traits and customer_id and case is None:
         outcome, reason = Outcome.DENY, Reason.CASE_REQUIRED
     elif _is_stale(actor, permission, at):
         outcome, reason = Outcome.STEP_UP, Reason.FRESH_FACTOR_REQUIRED
-    elif Trait.SECOND in permission.traits:
+    elif Trait.SECOND in permission.traits and not (resource and resource.only_restricts):
         outcome, reason = Outcome.NEEDS_APPROVAL, Reason.SECOND_PERSON_REQUIRED
     else:
         outcome, reason = Outcome.ALLOW, Reason.ROLE
@@ -167,8 +172,9 @@ def _reaches(actor: Actor, holding: Holding, resource: Resource) -> bool:
 def _is_stale(actor: Actor, permission: Permission, at: datetime) -> bool:
     if Trait.FRESH not in permission.traits:
         return False
-    proved_at = actor.proof.proved_at
-    return proved_at is None or at - proved_at >= actor.bank.limits.fresh_factor
+    recovered_at = actor.proof.recovered_at if permission == Permission.MANAGE_OWN_FACTORS else None
+    proofs = (actor.proof.proved_at, recovered_at)
+    return not any(moment and at - moment < actor.bank.limits.fresh_factor for moment in proofs)
 
 
 def _path(holding: Holding) -> str:

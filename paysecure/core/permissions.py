@@ -10,9 +10,11 @@ class Trait(Flag):
     FRESH = auto()  # Needs a fresh factor.
     SECOND = auto()  # Staff need a second person.
     PERSONAL = auto()  # Never a staff power, whatever a role says.
+    EVERYONE = auto()  # Every user holds it, over their own user.
 
 
 READ, CASE, FRESH, SECOND, PERSONAL = Trait.READ, Trait.CASE, Trait.FRESH, Trait.SECOND, Trait.PERSONAL
+EVERYONE = Trait.EVERYONE | PERSONAL
 
 
 class Permission(StrEnum):
@@ -25,11 +27,13 @@ class Permission(StrEnum):
         return member
 
     # A person's own affairs
-    VIEW_OWN_PROFILE = "accounts.view_own_profile", PERSONAL
+    VIEW_OWN_PROFILE = "accounts.view_own_profile", PERSONAL | READ
     CHANGE_OWN_PROFILE = "accounts.change_own_profile", PERSONAL | FRESH
-    MANAGE_OWN_FACTORS = "accounts.manage_own_factors", PERSONAL | FRESH
+    MANAGE_OWN_FACTORS = "accounts.manage_own_factors", EVERYONE | FRESH
+    VIEW_OWN_SECURITY = "accounts.view_own_security", EVERYONE
+    END_OWN_SESSIONS = "accounts.end_own_sessions", EVERYONE
     REQUEST_DELETION = "accounts.request_deletion", PERSONAL | FRESH
-    VIEW_OWN_TRAIL = "audit.view_own_trail", PERSONAL
+    VIEW_OWN_TRAIL = "audit.view_own_trail", PERSONAL | READ
     MANAGE_PAYMENT_METHODS = "banking.manage_payment_methods", PERSONAL
     OPEN_TICKET = "banking.open_ticket", PERSONAL
     VIEW_ADVISOR = "banking.view_advisor", PERSONAL
@@ -82,11 +86,17 @@ class Permission(StrEnum):
     VIEW_CUSTOMER = "accounts.view_customer", READ | CASE
     REVEAL_NATIONAL_ID = "accounts.reveal_national_id", READ | CASE | FRESH
     START_RESET = "accounts.start_reset", CASE | FRESH
+    RESET_FACTORS = "accounts.reset_factors", CASE | FRESH | SECOND
+    APPROVE_RESET = "accounts.approve_reset", FRESH
     INVITE_CUSTOMER = "accounts.invite_customer", FRESH
 
     # Running the bank
     VIEW_USER = "accounts.view_user", READ
     MANAGE_USERS = "accounts.manage_users", FRESH
+    CHANGE_CONTACT = "accounts.change_contact", FRESH | SECOND
+    RESET_STAFF = "accounts.reset_staff", FRESH | SECOND
+    VIEW_REQUESTS = "accounts.view_requests", READ
+    VIEW_SETTINGS = "accounts.view_settings"
     VIEW_ROLE = "accounts.view_role", READ
     ASSIGN_ROLE = "accounts.assign_role", FRESH | SECOND
     MANAGE_ROLES = "accounts.manage_roles", FRESH | SECOND

@@ -28,6 +28,10 @@ class Resource:
     manager_ids: frozenset[UUID] = frozenset()
     classification: str = STANDARD
     grant: Grant | None = None
+    # For a change that lets nobody do more than before. It needs no second person.
+    only_restricts: bool = False
+    # For a request that awaits approval.
+    requested_by: UUID | None = None
 
     def live_grant(self, at: datetime) -> Grant | None:
         grant = self.grant

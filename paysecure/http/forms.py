@@ -35,7 +35,8 @@ class Form(forms.Form):
         except (AccessDenied, NotFound):
             raise
         except Refusal as refusal:
-            self.add_error(refusal.field if refusal.field in self.fields else None, refusal.message)
+            field = refusal.field if refusal.field in self.fields else None
+            self.add_error(field, refusal.extra.get("faults", refusal.message))
 
 
 def posted(request: HttpRequest) -> Any:

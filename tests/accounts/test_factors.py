@@ -22,7 +22,8 @@ def secret_on(response):
 
 def proved(bank, name):
     client = bank.browser(name)
-    client.post("/verify/", {"code": bank.user(name).payment_code.expected_answer})
+    client.post("/verify/", {"begin": "email_code"})
+    client.post("/verify/", {"code": bank.mailed_code(name)})
     return client
 
 
@@ -55,11 +56,11 @@ def test_enrolment(bank, mailoutbox):
     client.post("/security/authenticator/", {"code": codes.totp(secret)})
 
     assert secret not in text(client.get("/security/authenticator/", follow=True))
-    assert client.post("/security/authenticator/start/").status_code == 409
+    assert secret_on(client.post("/security/authenticator/start/", follow=True)) != secret, "a second app"
     assert other_session.get("/")["Location"] == "/login/"
     assert bank.events(event_type="session_ended").get().reason == "factor_enrolled"
     mail.send_due(actor=actors.server(Permission.RUN_JOBS))
-    assert mailoutbox[-1].subject == "An authenticator app was added"
+    assert "An authenticator app was added" in [each.subject for each in mailoutbox]
 
 
 def test_replacing_the_payment_code(bank, mailoutbox):
@@ -135,11 +136,15 @@ def test_a_password_is_any_unicode_however_it_was_composed_and_is_never_cut_shor
     assert not user.check_password(password[:-1])
 
 
-def test_a_password_is_no_fresh_factor_even_for_someone_with_nothing_else(bank):
-    user, client = bank.add_user("newcomer", "customer"), Client()
-    user.set_password(PASSWORD)
-    user.save()
-    client.post("/login/", {"username": "newcomer", "password": PASSWORD})
-    client.post("/verify/", {"code": PASSWORD})
-    assert "A password is not enough" in text(client.post("/security/authenticator/start/", follow=True))
-    assert not user.authenticator_apps.exists()
+@pytest.mark.parametrize("method", ["password", "payment_code"])
+def test_neither_the_password_nor_the_payment_code_is_a_fresh_factor(bank, method):
+    client, elsewhere = bank.browser("customer2"), {"REMOTE_ADDR": "203.0.113.9"}
+    code = bank.password("customer2") if method == "password" else bank.user("customer2").payment_code.expected_answer
+    if method == "password":
+        bank.set(payment_codes=False)
+    assert "There is a problem" in text(client.post("/verify/", {"method": method, "code": code}))
+
+    client.post("/verify/", {"method": method, "code": code}, **elsewhere)
+    assert client.get("/", **elsewhere).status_code == 200, "it does answer for a change of network"
+    assert client.post("/security/authenticator/start/", **elsewhere)["Location"].startswith("/verify/")
+    assert not bank.user("customer2").authenticator_apps.exists()

@@ -40,7 +40,8 @@ def test_a_dead_mail_server_loses_nothing(bank, clock, settings, tmp_path):
     clock.shift(timedelta(minutes=1))
     jobs.run_due(tidy=False)
     (message,) = outbox.newest(5)
-    assert "O’Neill & <Dvořák> wants to share" in message.get_content()
+    assert "O’Neill & <Dvořák> wants to share" in message.get_body(["plain"]).get_content()
+    assert "O’Neill &amp; &lt;Dvořák&gt; wants to share" in message.get_body(["html"]).get_content()
 
 
 def test_tidying_removes_only_expired_sessions(bank, clock):

@@ -8,6 +8,7 @@ from django.test import Client
 
 from accounts.models import AuthenticatorApp, User
 from tests.support.codes import wrong
+from tests.support.door import Door, post_password
 from tests.support.sample import text
 
 LOCKED = "Sign-in is locked"
@@ -18,14 +19,14 @@ def is_in(client):
 
 
 def password_step(bank, name, client=None, typed=None, **extra):
-    client = client or Client()
-    client.post("/login/", {"username": typed or name, "password": bank.password(name)}, **extra)
-    return client
+    door = Door(bank, name, client=client, **extra).password(typed=typed)
+    if door.why == "recent failed tries":
+        door.answer()
+    return door.client
 
 
-def fail(name, times=1, **extra):
-    replies = [Client().post("/login/", {"username": name, "password": "wrong"}, **extra) for _ in range(times)]
-    return replies[-1]
+def fail(name, times=1, password="wrong", **extra):
+    return [post_password(Client(**extra), name, password) for _ in range(times)][-1]
 
 
 def summary(response):
@@ -102,7 +103,8 @@ def test_staff_who_bank_here_hold_no_staff_power_on_a_password(bank):
     bank.give_role("customer2", "support")
     client = password_step(bank, "customer2")
     assert client.get("/").status_code == 200
-    client.post("/verify/", {"code": bank.user("customer2").payment_code.expected_answer})
+    client.post("/verify/", {"begin": "email_code"})
+    client.post("/verify/", {"code": bank.mailed_code("customer2")})
 
     assert client.get("/admin/")["Location"].startswith("/verify/")
     assert client.post("/security/authenticator/start/").status_code == 409
@@ -127,7 +129,7 @@ def test_it_returns_only_to_this_site(bank, asked, given):
 def test_known_unknown_and_disabled_users_get_the_same_replies(bank):
     User.objects.filter(username="premium").update(is_active=False)
     for _ in range(6):
-        disabled = Client().post("/login/", {"username": "premium", "password": bank.password("premium")})
+        disabled = fail("premium", password=bank.password("premium"))
         assert summary(fail("customer")) == summary(fail("no-such-user")) == summary(disabled)
     assert LOCKED in text(disabled)
     assert bank.password("premium") not in text(disabled)
@@ -136,9 +138,7 @@ def test_known_unknown_and_disabled_users_get_the_same_replies(bank):
 def test_a_lock_on_one_name_does_not_show_through_the_other(bank):
     fail("customer2", 5)
     fail("no-such-user", 5)
-    by_address = Client().post(
-        "/login/", {"username": "customer2@bank.example", "password": bank.password("customer2")}
-    )
+    by_address = fail("customer2@bank.example", password=bank.password("customer2"))
     assert summary(by_address) == summary(fail("no-such-user@bank.example"))
     assert not bank.events(event_type="signed_in")
 
@@ -171,7 +171,7 @@ def test_signing_in_clears_the_count(bank):
 
 def test_wrong_codes_count_and_the_right_password_does_not_clear_them(bank, clock):
     for _ in range(5):
-        client = password_step(bank, "customer")
+        client = Door(bank, "customer").password().client
         client.post("/login/", {"code": wrong(bank.totp("customer"))})
     clock.shift(timedelta(minutes=6))
     assert LOCKED in text(client.post("/login/", {"code": bank.totp("customer")}))
@@ -183,7 +183,9 @@ def test_behind_a_proxy_one_address_failing_locks_out_nobody_else(bank, settings
     fail("customer", 5, HTTP_X_FORWARDED_FOR="203.0.113.9:51234")
     client = Client(HTTP_X_FORWARDED_FOR="198.51.100.7:40000")
 
-    assert is_in(password_step(bank, "customer2", client))
+    door = Door(bank, "customer2", client=client).password()
+    assert door.why == "a new network"
+    assert door.answer().is_in
     assert {event.ip_address for event in bank.events(event_type="sign_in_failed")} == {"203.0.113.9"}
     assert bank.events(event_type="signed_in").get().ip_address == "198.51.100.7"
 

@@ -8,6 +8,7 @@ from django.test import Client
 
 from accounts.models import Case
 from banking.models import Journal, Share, Transfer
+from tests.support.door import Door
 from tests.support.sample import text
 
 JUNK = ["", " ", "\x00", "a\r\nb", "x" * 5000, "-1", "9" * 400, "<script>", "'; --%_\\", "٣", "\u202e", "//e.example"]
@@ -22,7 +23,19 @@ def state():
     ("who", "url", "fields"),
     [
         (None, "/login/", "username password code"),
+        (None, "/register/", "email captcha"),
+        (None, "/reset/", "username captcha"),
         ("customer", "/verify/", "code"),
+        ("customer", "/verify/", "code method"),
+        ("customer", "/security/password/", "current password password_again"),
+        ("customer", "/security/factors/passkey/", "code name"),
+        ("admin", "/admin/accounts/registration/customer/", "username email name branch date_of_birth national_id"),
+        ("admin", "/admin/accounts/registration/staff/", "username email name roles branch clearance reason"),
+        ("admin", "/admin/accounts/institution/change/", "seen reason daily_limit breach_check registration"),
+        ("admin", "/admin/accounts/institution/preset/", "preset reason"),
+        ("admin", "/admin/accounts/flow/add/", "name roles always recent_failures night_from night_until reason"),
+        ("admin", "/admin/accounts/branch/add/", "branch_code name time_zone opens closes holidays reason"),
+        ("admin", "/admin/accounts/cardauthority/add/", "name pem list_urls reason"),
         ("customer", "/transfers/new/", "from_account to_account_number amount reference form_id"),
         ("customer", "/transfers/{transfer}/confirm/", "code"),
         ("customer", "/accounts/{account}/sharing/", "to level duration"),
@@ -45,6 +58,13 @@ def test_forms(bank, who, url, fields):
         (None, "/login/", "next"),
         (None, "/admin/login/", "next"),
         (None, "/join/", "token"),
+        (None, "/join/totp/", "token"),
+        (None, "/reset/confirm/", "token"),
+        (None, "/register/confirm/", "token"),
+        ("customer", "/verify/", "method next"),
+        ("customer", "/verify/staff/", "next"),
+        ("admin", "/admin/accounts/approval/", "cursor"),
+        ("admin", "/admin/accounts/registration/", "cursor"),
         ("customer", "/accounts/{account}/", "q cursor"),
         ("customer", "/transfers/new/", "from change"),
         ("customer", "/activity/", "cursor"),
@@ -72,6 +92,21 @@ def test_the_stock_list_cannot_be_filtered_by_password(bank):
 
 def test_an_enormous_id_is_just_missing(bank):
     assert bank.browser("auditor").get(f"/audit/events/{'9' * 200}/").status_code == 404
+    for address in (
+        f"/security/tokens/{'9' * 200}/end/",
+        f"/security/factors/totp/{'9' * 200}/",
+        "/security/factors/password/",
+    ):
+        assert bank.browser("customer").post(address).status_code == 404
+    assert bank.browser("admin").get("/admin/accounts/branch/%00/change/").status_code == 404
+
+
+def test_junk_in_the_fields_that_choose_a_method(bank):
+    halfway = Door(bank, "customer").password().client
+    for junk in JUNK:
+        for client, url in ((halfway, "/login/"), (bank.browser("customer"), "/verify/")):
+            assert client.post(url, {"begin": junk}).status_code == 302
+            assert "There is a problem" in text(client.post(url, {"method": junk, "code": "12345"}))
 
 
 @pytest.mark.parametrize("field", ["from_account", "to_account_number", "amount", "reference", "unknown"])

@@ -3,6 +3,7 @@ from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
 from accounts.models import Role
+from accounts.services import erasure, user_changes
 
 
 def queries(client, url):
@@ -37,6 +38,11 @@ def test_reading_one_account_takes_three_queries(bank, reader):
         ("auditor", "/audit/?customer=small"),
         ("admin", "/admin/accounts/user/"),
         ("admin", "/admin/accounts/role/"),
+        ("small", "/security/"),
+        ("small", "/security/devices/"),
+        ("support", "/admin/accounts/user/{customer}/change/"),
+        ("moderator", "/admin/accounts/approval/"),
+        ("admin", "/admin/accounts/registration/"),
     ],
 )
 def test_no_list_asks_more_as_it_grows(bank, clock, who, url):
@@ -55,6 +61,12 @@ def test_no_list_asks_more_as_it_grows(bank, clock, who, url):
         bank.share("small", name, account=account)
         bank.open_case("support", name)
         bank.open_case("support", "small", reason=f"Call number {number}")
+        bank.api("small")
+        erasure.ask_to_leave(actor=bank.actor(name))
+        for phone in ("1", "2"):
+            contact = {"user_id": bank.user(name).id, "email": f"{name}@bank.example", "phone": phone}
+            request = user_changes.change_contact(actor=bank.staff("admin"), reason="They have moved", **contact)
+        bank.approve(request)
         Role.objects.create(key=name, name=name, reach="bank").includes.add(Role.objects.get(key="employee"))
 
     url = url.format(account=account.id, customer=customer.id)

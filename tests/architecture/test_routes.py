@@ -7,14 +7,17 @@ from django.db import transaction
 from django.http import HttpResponse
 from django.test import Client
 from django.urls import path, reverse
+from oauth2_provider.models import AccessToken
 
 from accounts.access import actors
 from accounts.gate.checks import all_routes, every_route_declares_entry
-from accounts.models import Role
-from accounts.services import invitations
+from accounts.models import Approval, CardAuthority, Registration, Role, SignIn
+from accounts.services import invitations, registration, staff_resets
 from audit.models import Event
+from audit.services.trail import audited
 from banking.services import transfers
 from paysecure.core.permissions import Permission
+from tests.support.door import Door
 from tests.support.sample import Api
 
 # One user for each role. The objects in the addresses are all `customer`'s.
@@ -50,19 +53,45 @@ def admits(who, *, hidden_from=(), case=(), query=""):
 
 OWNER = admits({"customer"}, hidden_from={"premium"})
 
+ONLY_THEIRS = admits({"customer"}, hidden_from=ROLES.keys() - {"customer"})
+ADMIN, ADMIN_UNDER_A_CASE = admits({"admin"}), admits({"admin"}, case={"admin"})
+SEE_SETTINGS = admits({"admin", "auditor", "compliance"})
+READ_PROFILES = {"support", "moderator", "admin", "techsupport", "manager"}
+# An administrator may reset staff, so they see the form. The service refuses them a customer.
+RESETS = admits({"support", "moderator", "admin"}, case=DESK)
 EXPECTED = {
     "healthz": admits(EVERYONE),
     "login": admits(EVERYONE),
     "logout": admits(EVERYONE),
     "join": admits(EVERYONE, query="?token={token}"),
+    "join_factor": admits(EVERYONE, query="?token={token}"),
+    "card_key": admits(EVERYONE),
+    "register": admits(EVERYONE),
+    "confirm_registration": admits(EVERYONE, query="?token={token}"),
+    "forgot": admits(EVERYONE),
+    "reset": admits(EVERYONE, query="?token={token}"),
     "demo": admits((), hidden_from=EVERYONE),
     "step_up": admits(ROLES),
     "resume": admits(ROLES),
     "dashboard": admits(EVERYONE),
-    "security": admits(CUSTOMERS),
-    "start_app": admits(CUSTOMERS),
-    "enrol_app": admits(CUSTOMERS),
-    "replace_payment_code": admits(CUSTOMERS),
+    "staff_sign_in": admits(ROLES),
+    "security": admits(ROLES),
+    "start_app": admits(ROLES),
+    "enrol_app": admits(ROLES),
+    "start_factor": admits(ROLES),
+    "enrol_factor": admits(ROLES),
+    "factor": ONLY_THEIRS,
+    "recovery_codes": admits(ROLES),
+    "change_password": admits(ROLES),
+    "replace_payment_code": admits(ROLES),
+    "leave": admits(CUSTOMERS),
+    "stay": admits(CUSTOMERS),
+    "devices": admits(ROLES),
+    "trust_browser": admits(ROLES),
+    "end_everything_else": admits(ROLES),
+    "forget_browser": ONLY_THEIRS,
+    "end_session": ONLY_THEIRS,
+    "end_token": ONLY_THEIRS,
     "activity": admits(CUSTOMERS),
     "staff_access": admits(CUSTOMERS),
     "account": OWNER,
@@ -84,6 +113,7 @@ EXPECTED = {
     "api_transfers": admits(CUSTOMERS),
     "api_transfer": OWNER,
     "api_confirm": OWNER,
+    "api_challenge": OWNER,
     "api_cancel": OWNER,
     "admin:login": admits(EVERYONE),
     "admin:logout": admits(EVERYONE),
@@ -98,6 +128,37 @@ EXPECTED = {
     "admin:suspend": admits({"moderator"}, case={"moderator"}),
     "admin:unsuspend": admits({"moderator"}, case={"moderator"}),
     "admin:accounts_user_changelist": admits({"admin", "auditor"}),
+    "admin:accounts_user_change": admits(READ_PROFILES, case=READ_PROFILES),
+    "admin:invite_again": ADMIN,
+    "admin:change_details": ADMIN_UNDER_A_CASE,
+    "admin:change_contact": ADMIN_UNDER_A_CASE,
+    "admin:change_placement": ADMIN_UNDER_A_CASE,
+    "admin:disable_user": ADMIN_UNDER_A_CASE,
+    "admin:enable_user": ADMIN_UNDER_A_CASE,
+    "admin:delete_user": ADMIN_UNDER_A_CASE,
+    "admin:reset_password": RESETS,
+    "admin:reset_factors": RESETS,
+    "admin:accounts_approval_changelist": admits(STAFF),
+    "admin:accounts_approval_change": admits({"admin", "compliance"}),
+    "admin:withdraw_request": ADMIN,
+    "admin:accounts_registration_changelist": ADMIN,
+    "admin:invite_customer": admits({"admin", "manager"}),
+    "admin:invite_staff": ADMIN,
+    "admin:accept_registration": ADMIN,
+    "admin:decline_registration": ADMIN,
+    "admin:accounts_institution_changelist": SEE_SETTINGS,
+    "admin:change_settings": ADMIN,
+    "admin:choose_preset": ADMIN,
+    "admin:accounts_flow_changelist": SEE_SETTINGS,
+    "admin:add_flow": ADMIN,
+    "admin:change_flow": ADMIN,
+    "admin:accounts_branch_changelist": SEE_SETTINGS,
+    "admin:add_branch": ADMIN,
+    "admin:change_branch": ADMIN,
+    "admin:accounts_cardauthority_changelist": SEE_SETTINGS,
+    "admin:add_authority": ADMIN,
+    "admin:add_revocation_list": ADMIN,
+    "admin:remove_authority": ADMIN,
     "admin:accounts_role_changelist": admits({"admin", "auditor"}),
 }
 METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
@@ -120,7 +181,32 @@ def address(bank, name):
             return transfers.prepare_transfer(actor=bank.actor("customer"), order=bank.order(100), idempotency_key="k")
         return bank.start(100)
 
+    def token():
+        if name == "confirm_registration":
+            with audited(act := registration.visitor(bank.actor("customer").origin)):
+                return registration.start(act, "new@bank.example")
+        if name == "reset":
+            checked = {"checked_by": "video", "reason": "They forgot it"}
+            staff_resets.start_password_reset(actor=bank.staff("admin"), user_id=bank.user("teller").id, **checked)
+            return bank.mailed_link("teller").partition("=")[2]
+        return invitations.invite(actor=actors.server(Permission.MANAGE_USERS), user=bank.add_user("new", "customer"))
+
+    def signed_in():
+        Door(bank, "customer").password().answer()
+        return SignIn.objects.get(user__username="customer")
+
     values = {
+        "user_id": lambda: bank.user("customer").id,
+        "method": lambda: "totp",
+        "factor_id": lambda: bank.user("customer").authenticator_apps.get().pk,
+        "browser_id": lambda: signed_in().browser_id,
+        "session_id": lambda: signed_in().id,
+        "token_id": lambda: bank.api("customer") and AccessToken.objects.get().pk,
+        "approval_id": lambda: Approval.objects.get(status="pending").id,
+        "registration_id": lambda: Registration.objects.get().id,
+        "authority_id": lambda: CardAuthority.objects.get().id,
+        "key": lambda: "staff",
+        "code": lambda: "NORTH",
         "account_id": lambda: bank.account("customer").id,
         "customer_id": lambda: bank.user("customer").id,
         "share_id": lambda: share().id,
@@ -129,9 +215,8 @@ def address(bank, name):
         "event_id": lambda: Event.objects.filter(username="customer").latest("id").id,
         "app_label": lambda: "banking",
     }
-    token = invitations.invite(actor=actors.server(Permission.MANAGE_USERS), user=bank.add_user("new", "customer"))
     arguments = {argument: values[argument]() for argument in ROUTES[name].pattern.converters}
-    return reverse(name, kwargs=arguments) + EXPECTED[name]["query"].format(token=token)
+    return reverse(name, kwargs=arguments) + EXPECTED[name]["query"].format(token=token())
 
 
 def outcome(response, name):

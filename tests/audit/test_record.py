@@ -1,17 +1,21 @@
+import base64
 import json
+import re
 
 import pytest
 from django.apps import apps
+from django.contrib.sessions.models import Session
 from django.db import DatabaseError, connection, transaction
 from django.test import Client
 
 from accounts.access import actors
-from accounts.services import invitations
+from accounts.services import factors, invitations
 from audit.models import Change, Event, PersonKey
 from banking.models import Account
 from banking.services import accounts
 from paysecure.core.errors import RuleBroken
 from paysecure.core.permissions import Permission
+from tests.support.door import Door, post_with_captcha
 from tests.support.sample import text
 
 
@@ -114,21 +118,39 @@ def dump(*models):
     return json.dumps([list(model._base_manager.values()) for model in models], default=str, ensure_ascii=False)
 
 
-def test_the_database_holds_no_usable_secret(bank, caplog):
-    client, secrets = Client(), bank.secrets["customer"]
-    client.post("/login/", {"username": "typed-my-password-here", "password": "A-wrong-guess"})
-    client.post("/login/", {"username": "customer", "password": secrets["password"]})
-    client.post("/login/", {"code": bank.totp("customer")})
+def test_the_database_and_the_log_hold_no_usable_secret(bank, caplog):
+    caplog.set_level("DEBUG")
+    secrets, new_password = bank.secrets["manager"], "Tulip-engine-47-quay"
+    Client().post("/login/", {"username": "typed-my-password-here", "password": "A-wrong-guess"})
+    post_with_captcha("/reset/", {"username": "typed-it-here-too"})
+    door = Door(bank, "customer").password().answer(trust="on")
+    door.client.post(
+        "/security/password/",
+        {"current": bank.password("customer"), "password": new_password, "password_again": new_password},
+    )
+    door.client.post("/security/factors/hotp/start/")
+    unfinished = factors.pending_enrolment(actor=bank.actor("customer"), method="hotp").secret
     token = bank.api("customer").client.defaults["HTTP_AUTHORIZATION"].split()[1]
-    link = invitations.invite(actor=actors.server(Permission.MANAGE_USERS), user=bank.add_user("newcomer"))
+    invitation = invitations.invite(actor=actors.server(Permission.MANAGE_USERS), user=bank.add_user("newcomer"))
+    Door(bank, "manager").password().answer()
+    post_with_captcha("/reset/", {"username": "premium"})
+    post_with_captcha("/register/", {"email": "someone@bank.example"})
+    links = [bank.mailed_link(name).partition("=")[2] for name in ("premium", "someone")]
+    recovery = [code.replace("-", "") for code in bank.secrets["premium"]["recovery_codes"]]
 
     stored = dump(*(model for model in apps.get_models() if not model._meta.proxy)) + caplog.text
+    stored += str([each.get_decoded() for each in Session.objects.all()])
     assert "customer@bank.example" in stored
+    keys = [secrets["totp_secret"], secrets["hotp_secret"], unfinished]
     for secret in (
-        *(secrets[name] for name in ("password", "totp_secret", "payment_code")),
-        *("typed-my-password-here", "A-wrong-guess", "000-18-4318", token, link, client.cookies["sessionid"].value),
+        *(secrets["password"], bank.password("customer"), new_password, bank.secrets["customer"]["payment_code"]),
+        *(form for key in keys for form in (key, base64.b32decode(key).hex())),
+        *("typed-my-password-here", "typed-it-here-too", "A-wrong-guess", "000-18-4318", "someone@bank.example"),
+        *(token, invitation, *links, *recovery, *bank.secrets["premium"]["recovery_codes"]),
+        *(door.client.cookies[name].value.partition(":")[0] for name in ("sessionid", "browser")),
     ):
         assert secret not in stored
+    assert not re.search(rf"(?<![\w.-]){bank.mailed_code('manager')}(?![\w-])", stored)
 
 
 def test_the_trail_holds_no_full_number_and_no_personal_detail_in_clear(bank):

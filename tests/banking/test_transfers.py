@@ -79,7 +79,8 @@ def test_the_sum_starts_again_after(bank, clock, reset):
     assert methods(bank, bank.start(1_000_00)) == ["payment_code", "totp"]
 
 
-def test_a_customer_with_no_app_is_told_what_a_large_payment_needs(bank):
+def test_a_customer_with_no_factor_is_told_what_a_large_payment_needs(bank):
+    bank.set(email_codes=False)
     assert refusal_of(bank.start, 1_000_01, by="customer2", to="customer") == "second_factor_required"
 
 

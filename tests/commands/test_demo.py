@@ -17,6 +17,7 @@ def test_the_sample_bank_is_as_described(sample_installation):
     users = content["users"]
     assert users.keys() == set(USERS.split())
     assert [name for name, user in users.items() if not user["totp_secret"]] == ["customer2"]
+    assert [name for name, user in users.items() if user["hotp_secret"]] == ["manager", "manager2"]
     assert len({user["password"] for user in users.values()}) == len(users)
     assert content["services"]["mobile"]["redirect_uri"] == "http://127.0.0.1:8765/callback"
 

@@ -113,6 +113,7 @@ def test_it_will_not_start_until_migrate_has_been_run(installed):
         ("DATABASE_URL", "mysql://localhost/bank"),
         ("EMAIL_URL", "consolemail://"),
         ("EMAIL_URL", "smtp://"),
+        ("PAYSECURE_CARD_BRIDGE_PORT", "0"),
     ],
 )
 def test_a_wrong_variable_is_named(empty, name, value):

@@ -123,8 +123,10 @@ def limits(bank):
 def wrong_passwords(bank):
     """Counts the calls of the hasher itself."""
     from accounts.hashers import Argon2idHasher
-    from accounts.services import sign_in
+    from accounts.services import captcha, sign_in
     from paysecure.core.actor import Channel, Origin
+    from paysecure.core.bank import Limits
+    from tests.support.codes import solve
 
     checks, verify = multiprocessing.get_context("fork").Value("i"), Argon2idHasher.verify
 
@@ -138,15 +140,16 @@ def wrong_passwords(bank):
     def work(number):
         origin = Origin(Channel.WEB, f"203.0.113.{number}", f"Browser {number}")
         name = ("customer", "CUSTOMER", "customer@bank.example")[number % 3]
-        yield lambda: sign_in.begin(origin=origin, username=name, password=f"guess-{number}")
+        solution = solve(captcha.new_puzzle("sign_in", Limits(captcha_work=1)))
+        yield lambda: sign_in.begin(origin=origin, username=name, password=f"guess-{number}", captcha=solution)
 
     return {**race(20, work), "checks": checks.value}
 
 
 def wrong_passwords_without_the_lock(bank):
-    from accounts.services import sign_in
+    from accounts.services import password_check
 
-    sign_in.exclusive = lambda name: nullcontext()
+    password_check.exclusive = lambda name: nullcontext()
     return wrong_passwords(bank)
 
 
@@ -164,6 +167,95 @@ def one_mail(bank):
         bank.add_user(f"new{number}", "customer")
         bank.open_account(f"new{number}")
     return race(4, lambda number: [lambda: jobs.run_due(tidy=True)])
+
+
+def one_captcha(bank):
+    from accounts.services import captcha, resets
+    from paysecure.core.actor import Channel, Origin
+    from paysecure.core.bank import Limits
+    from tests.support.codes import solve
+
+    solution, origin = solve(captcha.new_puzzle(resets.RESET, Limits(captcha_work=1))), Origin(Channel.WEB, "127.0.0.1")
+    return race(8, lambda n: [lambda: resets.request_reset(origin=origin, username=f"name{n}", solution=solution)])
+
+
+def many_resets(bank):
+    from accounts.services import captcha, resets
+    from paysecure.core.actor import Channel, Origin
+    from paysecure.core.bank import Limits
+    from tests.support.codes import solve
+
+    def work(number):
+        solution = solve(captcha.new_puzzle(resets.RESET, Limits(captcha_work=1)))
+        origin = Origin(Channel.WEB, f"203.0.113.{number}")
+        yield lambda: resets.request_reset(origin=origin, username="customer", solution=solution)
+
+    return race(8, work)
+
+
+def one_reset_link(bank):
+    from accounts.services import resets, staff_resets
+    from paysecure.core.actor import Channel, Origin
+
+    bank.open_case("support", "customer2")
+    user_id, origin = bank.user("customer2").id, Origin(Channel.WEB, "127.0.0.1")
+    staff_resets.start_password_reset(
+        actor=bank.staff("support"), user_id=user_id, checked_by="video", reason="They forgot it"
+    )
+    token = bank.mailed_link("customer2").partition("=")[2]
+    return race(
+        4, lambda n: [lambda: resets.reset_password(origin=origin, token=token, password=f"Tulip-engine-4{n}-quay")]
+    )
+
+
+def one_answer_of_each_kind(bank):
+    """Four sessions each give the same recovery code, the same token code and the same passkey assertion."""
+    from accounts.services import sessions
+    from tests.support.door import session_actor
+
+    bank.add_token("premium")
+    passkey, token_code = bank.add_passkey("premium"), bank.hotp("premium")
+    actors = [session_actor(bank, "premium") for _ in range(4)]
+    signed = passkey.get(sessions.offer_step_up(actor=actors[0], method="passkey"))
+    bank.set(code_attempts=20)
+    actors = [session_actor(bank, "premium", each.proof.sign_in_id) for each in actors]
+
+    def work(number):
+        for method, code in (
+            ("recovery_code", bank.secrets["premium"]["recovery_codes"][0]),
+            ("hotp", token_code),
+            ("passkey", signed),
+        ):
+            actor = actors[0 if method == "passkey" else number]
+            yield lambda m=method, c=code, a=actor: sessions.step_up(actor=a, method=m, code=c) or m
+
+    return race(4, work)
+
+
+def one_request(bank):
+    """Asked for six times at once, then approved by two people, three times each."""
+    from accounts.models import Approval
+    from accounts.services import settings
+
+    def ask():
+        return settings.change_settings(
+            actor=bank.staff("admin"), values={"lockout_failures": 6}, reason="Too many calls"
+        ).id
+
+    asked = race(6, lambda number: [ask])
+    request = Approval.objects.get(id=next(iter(asked)))
+    approved = race(6, lambda number: [lambda: bank.approve(request, ("admin2", "compliance")[number % 2]).status])
+    return {"requests": len(asked), "effects": bank.events(event_type="settings_changed").count(), **approved}
+
+
+def each_other(bank):
+    from accounts.services import user_changes
+
+    def work(number):
+        actor, other = bank.staff(("admin", "admin2")[number]), bank.user(("admin2", "admin")[number])
+        yield lambda: user_changes.disable_user(actor=actor, user_id=other.id, reason="They have left us")
+
+    return race(2, work)
 
 
 if __name__ == "__main__":

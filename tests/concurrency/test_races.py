@@ -82,3 +82,28 @@ def test_several_workers_send_each_mail_once(race, installed):
     before = len(list(installed.home.glob("outbox/*.eml")))
     race("one_mail")
     assert len(list(installed.home.glob("outbox/*.eml"))) == before + 15
+
+
+def test_one_captcha_works_once(race):
+    assert race("one_captcha") == {"None": 1, "captcha_required": 7}
+
+
+def test_the_limit_on_resets_holds(race):
+    assert race("many_resets") == {"None": 3, "too_many_requests": 5}
+
+
+def test_one_reset_link_sets_one_password(race):
+    assert race("one_reset_link") == {"None": 1, "invalid_link": 3}
+
+
+def test_a_recovery_code_a_token_code_and_a_passkey_assertion_each_pass_once(race):
+    assert race("one_answer_of_each_kind") == {"recovery_code": 1, "hotp": 1, "passkey": 1, "wrong_code": 9}
+
+
+def test_a_request_made_and_approved_many_times_at_once_is_one_request_with_one_effect(race):
+    assert race("one_request") == {"requests": 1, "effects": 1, "approved": 3, "request_approved": 3}
+
+
+def test_two_administrators_who_disable_each_other_at_once_leave_one(race, installed):
+    assert race("each_other") == {"None": 1, "user_inactive": 1}
+    assert installed.sql("SELECT COUNT(*) FROM accounts_user WHERE username LIKE 'admin%' AND is_active") == [(1,)]

@@ -42,6 +42,10 @@ class Visitor:
     def follow(self, name):
         self.press(name, "link")
 
+    def open_tab(self, name):
+        with self.page.expect_navigation():
+            self.page.locator(".tabs").get_by_text(name, exact=True).click()
+
     def fill(self, **fields):
         for name, value in fields.items():
             self.page.fill(f"[name={name}]", value)
@@ -61,6 +65,18 @@ class Visitor:
             self.look("code")
             self.fill(code=phone.next_code())
             self.press("Sign in")
+
+    def plug_in_passkey(self):
+        devtools = self.page.context.new_cdp_session(self.page)
+        devtools.send("WebAuthn.enable")
+        options = {"protocol": "ctap2", "transport": "internal", "hasResidentKey": True}
+        options |= {"hasUserVerification": True, "isUserVerified": True}
+        made = devtools.send("WebAuthn.addVirtualAuthenticator", {"options": options})
+        return lambda verified: devtools.send("WebAuthn.setUserVerified", {**made, "isUserVerified": verified})
+
+    def move_to(self, address):
+        """The bank must trust loopback as a proxy."""
+        self.page.set_extra_http_headers({"X-Forwarded-For": address})
 
     def look(self, name):
         assert self.page.evaluate("getComputedStyle(document.querySelector('.masthead-row')).display") == "grid"

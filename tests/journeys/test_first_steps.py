@@ -1,6 +1,6 @@
 import re
 
-from tests.support.codes import Phone, digits_at, positions_on, wrong
+from tests.support.codes import Phone, code_in, digits_at, positions_on, wrong
 
 PASSWORD = "Tulip-engine-47-quay"
 
@@ -25,7 +25,7 @@ def test_a_new_banks_administrator_joins_by_the_printed_link(empty, visit):
         admin.follow("Roles")
         admin.sees("16 roles", "Payments operator")
         admin.look("roles")
-        admin.page.locator(".tabs").get_by_text("Staff", exact=True).click()
+        admin.open_tab("Staff")
         admin.sees("1 user", "Administrator")
         admin.look("staff")
 
@@ -37,13 +37,15 @@ def test_a_customer_adds_an_authenticator_app(installed, visit):
     secrets = installed.users["customer2"]
 
     with installed.serving("demo") as url:
-        customer = visit(url)
+        customer = visit(url, java_script_enabled=False)
         customer.page.goto("/security/")
         customer.sign_in("customer2", secrets["password"])
         customer.look("security")
         customer.press("Add an authenticator app")
         customer.look("step-up")
-        customer.fill(code=digits_at(secrets["payment_code"], positions_on(customer.text)))
+        customer.press("E-mail me a code")
+        customer.look("step-up-code")
+        customer.fill(code=code_in(installed.take_mail("customer2", "Confirming that it is you")))
         customer.press("Confirm")
         customer.look("resume")
         customer.press("Continue")

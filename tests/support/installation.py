@@ -1,7 +1,10 @@
 """A whole bank outside the test process: its own home and database, run by the real commands."""
 
+import email
+import email.policy
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -23,6 +26,19 @@ SERVER_URL = os.environ.get("DATABASE_URL")
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
         return listener.getsockname()[1]
+
+
+def eventually(look):
+    for _ in range(600):
+        if found := look():
+            return found
+        time.sleep(0.1)
+    raise AssertionError("It never happened")
+
+
+def post_form(browser, url, **form):
+    token = re.search(r'csrfmiddlewaretoken" value="(\w+)"', browser.get(url).text)[1]
+    return browser.post(url, form | {"csrfmiddlewaretoken": token})
 
 
 def _on_server(statement):
@@ -96,6 +112,33 @@ class Installation:
             server.wait(30)
         assert server.returncode == 0, self.log.read_text()
         assert "Traceback" not in self.log.read_text(), self.log.read_text()
+
+    @contextmanager
+    def working(self, **env):
+        """Runs the worker. Yields the path of its log."""
+        path = self.home.parent / "worker.log"
+        with path.open("w") as log:
+            worker = subprocess.Popen([*self.command, "worker"], env=self.env | env, stdout=log, stderr=log)
+        try:
+            yield path
+        finally:
+            worker.send_signal(signal.SIGTERM)
+            worker.wait(30)
+        assert "Traceback" not in path.read_text(), path.read_text()
+
+    def take_mail(self, to, containing):
+        """Waits for such a message in the outbox, removes it, and returns its text."""
+
+        def found():
+            for path in sorted(self.home.glob("outbox/*.eml"), reverse=True):
+                message = email.message_from_bytes(path.read_bytes(), policy=email.policy.default)
+                body = message.get_body(["plain"]).get_content()
+                if message["To"] == f"{to}@bank.example" and containing in body:
+                    path.unlink()
+                    return body
+            return None
+
+        return eventually(found)
 
     def _wait_for(self, server, url):
         for _ in range(900):

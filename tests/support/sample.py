@@ -9,8 +9,8 @@ from django.test import Client
 
 from accounts.access import actors
 from accounts.gate.session_store import SessionStore
-from accounts.models import SignIn, User
-from accounts.services import cases, tokens, users
+from accounts.models import CodeToken, Institution, Mail, SignIn, User
+from accounts.services import approvals, cases, factors, resets, tokens, users
 from audit.models import Event
 from banking.models import Account
 from banking.services import accounts, sharing, transfers
@@ -18,6 +18,7 @@ from paysecure.core import clock
 from paysecure.core.actor import Capacity, Channel, Origin
 from paysecure.core.permissions import Permission
 from tests.support import codes
+from tests.support.passkeys import SoftPasskey
 
 
 class Api:
@@ -36,6 +37,52 @@ class Sample:
     def __init__(self):
         self.secrets = json.loads((settings.PAYSECURE_HOME / "demo.json").read_text())["users"]
         self._seen = Event.objects.latest("id").id
+        self._read = set(Mail.objects.values_list("id", flat=True))
+
+    def set(self, **values):
+        """Settings, with nobody's approval."""
+        Institution.objects.update(overrides=Institution.objects.get().overrides | values)
+
+    def go_strict(self):
+        Institution.objects.update(preset="strict")
+
+    def mail(self, to=None):
+        """What has been queued since the last look: `to`, `subject` and `body` of each."""
+        resets.answer_requests(actor=actors.server(Permission.RUN_JOBS))
+        unread = Mail.objects.exclude(id__in=self._read).exclude(content_sealed="").order_by("queued_at")
+        found = [each for each in unread if to is None or each.content["to"] in (to, f"{to}@bank.example")]
+        self._read |= {each.id for each in found}
+        return [each.content for each in found]
+
+    def subjects(self, to):
+        return sorted(each["subject"] for each in self.mail(to))
+
+    def mailed_code(self, name):
+        (body,) = [each["body"] for each in self.mail(name) if each["subject"] == "Your code"]
+        return codes.code_in(body)
+
+    def mailed_link(self, name):
+        (body,) = [each["body"] for each in self.mail(name) if "token=" in each["body"]]
+        return codes.link_in(body)
+
+    def hotp(self, name):
+        counter = CodeToken.objects.get(user__username=name, confirmed=True).counter
+        return codes.hotp(self.secrets[name]["hotp_secret"], counter)
+
+    def add_passkey(self, name, label=""):
+        actor, passkey = self.actor(name), SoftPasskey()
+        made = passkey.create(factors.offer_enrolment(actor=actor, method="passkey"))
+        factors.finish_enrolment(actor=actor, method="passkey", code=made, name=label)
+        return passkey
+
+    def add_token(self, name):
+        actor = self.actor(name)
+        factors.start_enrolment(actor=actor, method="hotp")
+        secret = self.secrets[name]["hotp_secret"] = factors.pending_enrolment(actor=actor, method="hotp").secret
+        factors.finish_enrolment(actor=actor, method="hotp", code=codes.hotp(secret, 0))
+
+    def approve(self, request, by="admin2"):
+        return approvals.approve(actor=self.staff(by), approval_id=request.id, comment="Agreed")
 
     def user(self, name):
         return User.objects.get(username=name)
@@ -79,6 +126,7 @@ class Sample:
             completed_at=now,
             last_seen_at=now,
             proved_at=now if len(methods) > 1 else None,
+            staff_roles=sorted(self.actor(name).staff_roles) if len(methods) > 1 else [],
         )
         session = SessionStore()
         session["sign_in"] = str(sign_in.id)

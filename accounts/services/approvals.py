@@ -1,0 +1,258 @@
+"""Second persons, written once. A change is planned, shown as planned, planned again when approved, then applied."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+from uuid import UUID
+
+from django.conf import settings
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from accounts.access import actors
+from accounts.access.resources import describe
+from accounts.models import Approval, Institution, Invitation, RoleAssignment, User
+from accounts.rules.shipped import ADMINISTRATOR, COMPLIANCE_OFFICER
+from accounts.selectors import people
+from accounts.services import notices
+from accounts.services.cases import clean_reason
+from audit.models import EventType
+from audit.services.enforcement import missing, offers, require, require_or_propose
+from audit.services.trail import Act, audited, record
+from paysecure.core import clock
+from paysecure.core.actor import Actor, Capacity
+from paysecure.core.errors import AccessDenied, Conflict, InvalidInput, NotFound, Refusal, RuleBroken
+from paysecure.core.permissions import Permission
+from paysecure.core.resource import Resource
+
+Status = Approval.Status
+Terms = dict[str, Any]
+MOST_WAITING = 100
+
+
+class Line(NamedTuple):
+    label: str
+    before: str
+    after: str
+
+
+@dataclass(frozen=True)
+class Plan:
+    resource: Resource
+    # Everything that will change. If these come out differently at approval, the request is stale.
+    lines: Sequence[Line]
+    subject: User | None = None
+
+
+@dataclass(frozen=True)
+class Kind:
+    key: str
+    title: Any
+    permission: Permission
+    approver: Permission
+    # Checks the terms, which are JSON, against the bank as it stands. It changes nothing.
+    plan: Callable[[Actor, Terms], Plan]
+    # Given the act of whoever settles it, and the requester's reason.
+    apply: Callable[[Act, Terms, str], None]
+
+
+KINDS: dict[str, Kind] = {}
+
+
+def register(kind: Kind) -> Kind:
+    KINDS[kind.key] = kind
+    return kind
+
+
+def differences(lines: Iterable[tuple[Any, Any, Any]]) -> list[Line]:
+    return [Line(str(label), str(old), str(new)) for label, old, new in lines if str(old) != str(new)]
+
+
+def take_turn(actor: Actor) -> Actor:
+    """Wait for earlier changes to rights and settings, and return the actor as those have left them."""
+    Institution.lock()
+    if actor.user_id is None:
+        return replace(actor, bank=actors.nobody(actor.origin).bank)
+    now = actors.person(User.objects.get(id=actor.id), actor.origin, capacity=actor.capacity)
+    return replace(now, proof=actor.proof)
+
+
+def submit(actor: Actor, kind: Kind, terms: Terms, reason: str) -> Approval | None:
+    """Make the change if the decision allows it outright, and return None. Otherwise return the request for it."""
+    with audited(require_or_propose(actor, kind.permission)):
+        actor, reason = take_turn(actor), clean_reason(reason)
+        plan = kind.plan(actor, terms)
+        act = require_or_propose(actor, kind.permission, plan.resource)
+        if not plan.lines:
+            raise RuleBroken("nothing_to_change", _("That is how it is already. Nothing was changed."))
+        if act.decision:
+            kind.apply(act, terms, reason)
+            return None
+
+        content = {"terms": terms, "lines": [list(line) for line in plan.lines]}
+        waiting = list(
+            Approval.objects.filter(requester_id=actor.id, status=Status.PENDING, expires_at__gt=clock.now())
+        )
+        if same := next((each for each in waiting if each.kind == kind.key and each.content == content), None):
+            return same
+        if len(waiting) >= MOST_WAITING:
+            raise RuleBroken("too_many_requests", _("You have too many requests waiting. Withdraw some first."))
+        request = Approval(
+            kind=kind.key,
+            requester_id=actor.id,
+            subject=plan.subject,
+            branches=sorted(plan.resource.branches),
+            justification=reason,
+            requested_at=clock.now(),
+            expires_at=clock.now() + actor.bank.limits.approval_lifetime,
+        )
+        request.set_content(content)
+        request.save(force_insert=True)
+        _record(EventType.APPROVAL_REQUESTED, act, request, reason)
+        if _is_only_administrator(actor):
+            _act_alone(act, request, terms)
+        else:
+            _tell_approvers(actor, request)
+    return request
+
+
+def _is_only_administrator(actor: Actor) -> bool:
+    """True only until someone else who can approve has joined. Disabling them does not bring it back."""
+    ever = RoleAssignment.objects.filter(role__key__in=(ADMINISTRATOR, COMPLIANCE_OFFICER)).exclude(user_id=actor.id)
+    joined = Invitation.objects.filter(user__in=ever.values("user"), used_at__isnull=False)
+    has_password = any(user.has_usable_password() for user in User.objects.filter(id__in=ever.values("user")))
+    return ADMINISTRATOR in actor.staff_roles and not has_password and not joined.exists()
+
+
+def _act_alone(act: Act, request: Approval, terms: Terms) -> None:
+    actor, kind = act.actor, KINDS[request.kind]
+    kind.apply(act, terms, request.justification)
+    _settle(act, request, Status.ALONE, EventType.ACTED_ALONE, "")
+    words = _("%(who)s, the bank's only administrator, did this without a second person: %(what)s.")
+    for user in {*people.holders_of(Permission.HANDLE_ALERTS), *people.holders_of(Permission.VERIFY)}:
+        notices.tell(
+            user, actor, _("An administrator acted alone"), words % {"who": actor.username, "what": kind.title}
+        )
+
+
+def _address(request: Approval) -> str:
+    return settings.PAYSECURE_URL + reverse("admin:accounts_approval_change", args=[request.id])
+
+
+def _tell_approvers(actor: Actor, request: Approval) -> None:
+    kind = KINDS[request.kind]
+    words = _("%(who)s asks for this: %(what)s.") % {"who": actor.username, "what": kind.title}
+    for user in people.holders_of(kind.approver):
+        if user.id not in (request.requester_id, request.subject_id):
+            notices.tell(user, actor, _("A request needs a second person"), words, _address(request))
+
+
+def resource_of(request: Approval) -> Resource:
+    return Resource(
+        "approval", str(request.id), request.subject_id, frozenset(request.branches), requested_by=request.requester_id
+    )
+
+
+def _record(event_type: EventType, act: Act, request: Approval, justification: str) -> None:
+    record(
+        event_type,
+        act.about(resource_of(request)),
+        justification=justification,
+        kind=request.kind,
+        requested_by=request.requester.username,
+        status=request.status,
+    )
+
+
+def _settle(act: Act, request: Approval, status: str, event_type: EventType, comment: str) -> None:
+    request.status, request.comment = status, comment
+    request.decided_by_id, request.decided_at = act.actor.id, clock.now()
+    request.save(update_fields=["status", "comment", "decided_by", "decided_at"])
+    _record(event_type, act, request, comment or request.justification)
+    if request.requester_id != act.actor.id and request.requester.is_active:
+        words = f"{KINDS[request.kind].title}: {request.state_label}."
+        notices.tell(request.requester, act.actor, _("Your request has been decided"), words, _address(request))
+
+
+def find(actor: Actor, approval_id: UUID) -> Approval:
+    request = Approval.objects.select_related("requester", "subject", "decided_by").filter(id=approval_id).first()
+    if request is None:
+        raise missing(actor, Permission.VIEW_REQUESTS, "approval", approval_id)
+    return request
+
+
+def _still_open(request: Approval) -> None:
+    if request.state != Status.PENDING:
+        message = _("This request is no longer waiting. It is: %(state)s.") % {"state": request.state_label}
+        raise Conflict(f"request_{request.state}", message)
+
+
+def _may_decide(actor: Actor, request: Approval) -> Act:
+    return require(actor, KINDS[request.kind].approver, resource_of(request))
+
+
+def _decide(actor: Actor, approval_id: UUID, comment: str, *, approving: bool) -> Approval:
+    with audited(_may_decide(actor, find(actor, approval_id))):
+        actor = take_turn(actor)
+        request = find(actor, approval_id)
+        act = _may_decide(actor, request)
+        if request.decided_by_id == actor.id and request.status == (Status.APPROVED if approving else Status.REJECTED):
+            return request
+        _still_open(request)
+        comment = clean_reason(comment, field="comment", least=1)
+        if not approving:
+            _settle(act, request, Status.REJECTED, EventType.APPROVAL_REJECTED, comment)
+            return request
+        plan, terms = _plan_again(act, request)
+        KINDS[request.kind].apply(act.about(plan.resource), terms, request.justification)
+        _settle(act, request, Status.APPROVED, EventType.APPROVAL_GIVEN, comment)
+    return request
+
+
+def _plan_again(act: Act, request: Approval) -> tuple[Plan, Terms]:
+    """The requester must still hold the right, and the change must still be the one that was shown."""
+    kind, content = KINDS[request.kind], request.content
+    requester = actors.as_if_signed_in(request.requester, act.actor.origin, capacity=Capacity.STAFF)
+    why = _("What it would change is no longer what it showed.")
+    try:
+        if content is not None:
+            plan = kind.plan(requester, content["terms"])
+            if not offers(requester, kind.permission, plan.resource):
+                why = _("Whoever asked for it no longer has the right to.")
+            elif [list(line) for line in plan.lines] == content["lines"]:
+                return plan, content["terms"]
+    except (InvalidInput, RuleBroken, Conflict, NotFound) as obstacle:
+        why = obstacle.message
+    _settle(act, request, Status.STALE, EventType.APPROVAL_REJECTED, why)
+    stale: Refusal = Conflict("request_stale", _("This request is out of date, and nothing was changed. %s") % why)
+    stale.keeps_changes = True
+    raise stale
+
+
+def approve(*, actor: Actor, approval_id: UUID, comment: str) -> Approval:
+    return _decide(actor, approval_id, comment, approving=True)
+
+
+def reject(*, actor: Actor, approval_id: UUID, comment: str) -> Approval:
+    return _decide(actor, approval_id, comment, approving=False)
+
+
+def withdraw(*, actor: Actor, approval_id: UUID) -> Approval:
+    act = require(actor, Permission.ENTER_ADMIN)
+    with audited(act):
+        Institution.lock()
+        request = find(actor, approval_id)
+        if request.requester_id != actor.id:
+            raise AccessDenied("not_the_requester", _("Only whoever made a request can withdraw it."))
+        if request.status != Status.WITHDRAWN:
+            _still_open(request)
+            _settle(act, request, Status.WITHDRAWN, EventType.APPROVAL_WITHDRAWN, "")
+    return request
+
+
+def subject_of(actor: Actor, terms: Terms) -> tuple[User, Resource]:
+    """For a plan about one person, whose id is the term `user`. It takes their lock."""
+    if not User.objects.filter(id=terms["user"], deleted_at=None).exists():
+        raise NotFound("not_found", _("There is no such user."))
+    user = User.objects.lock(terms["user"])
+    return user, describe(user, actor)

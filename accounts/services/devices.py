@@ -1,0 +1,66 @@
+"""Ending one's own sessions, browsers and app tokens, and trusting a browser."""
+
+from uuid import UUID
+
+from oauth2_provider.models import AccessToken
+
+from accounts.models import Browser, SignIn, User
+from accounts.services import browsers, revocation, sessions
+from audit.models import EventType
+from audit.services.enforcement import missing, require
+from audit.services.trail import Act, audited, record
+from paysecure.core.actor import Actor
+from paysecure.core.permissions import Permission
+from paysecure.core.resource import own_user
+
+END = Permission.END_OWN_SESSIONS
+
+
+def _may_end(actor: Actor) -> Act:
+    """Giving access up needs no fresh factor."""
+    return require(actor, END, own_user(actor))
+
+
+def end_session(*, actor: Actor, session_id: UUID) -> None:
+    with audited(act := _may_end(actor)):
+        User.objects.lock(actor.id)
+        own = SignIn.objects.filter(id=session_id, user_id=actor.id)
+        if not own.exists():
+            raise missing(actor, END, "session", session_id)
+        revocation.end_sessions(act, own, "ended_by_owner")
+
+
+def end_token(*, actor: Actor, token_id: int) -> None:
+    with audited(act := _may_end(actor)):
+        User.objects.lock(actor.id)
+        own = AccessToken.objects.filter(id=token_id, user_id=actor.id)
+        if not own.exists():
+            raise missing(actor, END, "token", token_id)
+        revocation.end_tokens(act, own, "ended_by_owner")
+
+
+def forget_browser(*, actor: Actor, browser_id: UUID) -> None:
+    """It is new and untrusted from now on, and its sessions end, except the one that asks."""
+    with audited(act := _may_end(actor)):
+        User.objects.lock(actor.id)
+        browser = Browser.objects.filter(id=browser_id, user_id=actor.id).first()
+        if browser is None:
+            raise missing(actor, END, "browser", browser_id)
+        revocation.end_sessions(act, browser.sign_ins.exclude(id__in=[actor.proof.sign_in_id]), "browser_forgotten")
+        browser.delete()
+        record(EventType.BROWSER_FORGOTTEN, act, browser=str(browser_id))
+
+
+def end_everything_else(*, actor: Actor) -> None:
+    with audited(act := _may_end(actor)):
+        User.objects.lock(actor.id)
+        revocation.end_everything(act, actor.id, "ended_by_owner")
+
+
+def trust_this_browser(*, actor: Actor) -> str:
+    """Returns the new token for its cookie."""
+    act = require(actor, Permission.MANAGE_OWN_FACTORS, own_user(actor))
+    with audited(act):
+        sign_in = sessions.lock_current(act)
+        browsers.trust(act, sign_in)
+    return sign_in.browser_token

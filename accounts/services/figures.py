@@ -1,0 +1,121 @@
+"""Every setting: its name for people, its bounds, and which way is safer."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from django.utils.translation import gettext_lazy as _
+
+from paysecure.core.bank import REGISTRATION_AUTOMATIC, REGISTRATION_CLOSED, REGISTRATION_REVIEWED
+
+HIGHER, LOWER = 1, -1
+MINUTES, HOURS, DAYS = 60, 3600, 86400
+_UNITS = {MINUTES: _("%(label)s (minutes)"), HOURS: _("%(label)s (hours)"), DAYS: _("%(label)s (days)")}
+_YES_OR_NO = {False: _("No"), True: _("Yes")}
+_MOST_MONEY = 10**9
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Values are as `Limits.stored` writes them. Bounds are in the unit that people type."""
+
+    name: Any
+    safer: int
+    least: int = 0
+    most: int = 0
+    unit: int = 1
+    # In rising order.
+    choices: dict[Any, Any] | None = None
+
+    @property
+    def label(self) -> str:
+        return str(_UNITS[self.unit] % {"label": self.name} if self.unit in _UNITS else self.name)
+
+    def accepts(self, value: object) -> bool:
+        if self.choices:
+            return any(type(value) is type(choice) and value == choice for choice in self.choices)
+        return type(value) is int and value % self.unit == 0 and self.least <= value // self.unit <= self.most
+
+    def shown(self, value: Any) -> str:
+        return str(self.choices[value]) if self.choices else f"{value // self.unit:,}"
+
+    def is_weakened(self, old: Any, new: Any) -> bool:
+        if self.choices:
+            old, new = (list(self.choices).index(value) for value in (old, new))
+        return bool((new - old) * self.safer < 0)
+
+
+def _switch(name: Any, *, safer_on: bool) -> Figure:
+    return Figure(name, HIGHER if safer_on else LOWER, choices=_YES_OR_NO)
+
+
+GROUPS: dict[Any, dict[str, Figure]] = {
+    _("Passwords"): {
+        "password_min_length": Figure(_("Shortest password"), HIGHER, 8, 64),
+        "password_composition": _switch(_("Require a capital, a small letter, a digit and a symbol"), safer_on=True),
+        "password_patterns": _switch(_("Refuse dates, phone numbers and licence plates"), safer_on=True),
+        "breach_check": _switch(_("Refuse passwords seen in breaches"), safer_on=True),
+        "breach_threshold": Figure(_("Times seen in breaches that get it refused"), LOWER, 1, 1_000_000),
+    },
+    _("Failed tries"): {
+        "captcha_after": Figure(_("Failures before the CAPTCHA"), LOWER, 1, 20),
+        "captcha_work": Figure(_("CAPTCHA work: most keys to try"), HIGHER, 1, 20_000),
+        "lockout_failures": Figure(_("Failures before the lockout"), LOWER, 2, 20),
+        "lockout_duration": Figure(_("Lockout"), HIGHER, 1, 1440, MINUTES),
+        "staff_lockout_duration": Figure(_("Lockout for staff, if longer"), HIGHER, 1, 1440, MINUTES),
+        "code_attempts": Figure(_("Wrong codes allowed in the window"), LOWER, 2, 20),
+        "code_window": Figure(_("Window for wrong codes"), HIGHER, 1, 1440, MINUTES),
+        "code_attempts_per_day": Figure(_("Wrong codes allowed in a day"), LOWER, 2, 200),
+    },
+    _("Factors"): {
+        "customer_second_factor": _switch(_("Customers must have a second factor"), safer_on=True),
+        "app_as_hardware": _switch(_("An authenticator app may stand in for hardware"), safer_on=False),
+        "email_codes": _switch(_("E-mail codes count as a factor"), safer_on=False),
+        "email_code_lifetime": Figure(_("Life of an e-mail code"), LOWER, 2, 60, MINUTES),
+        "totp_tolerance": Figure(_("Authenticator app: 30-second steps allowed either way"), LOWER, 0, 2),
+        "hotp_look_ahead": Figure(_("Code token: look-ahead"), LOWER, 1, 50),
+        "hotp_resync_window": Figure(_("Code token: reach of a resync"), LOWER, 10, 10_000),
+    },
+    _("Sessions and tokens"): {
+        "sign_in_lifetime": Figure(_("From the password to the last step"), LOWER, 2, 30, MINUTES),
+        "session_lifetime": Figure(_("Session"), LOWER, 10, 720, MINUTES),
+        "session_idle": Figure(_("Idle time for staff"), LOWER, 2, 240, MINUTES),
+        "customer_session_idle": Figure(_("Idle time for customers"), LOWER, 2, 240, MINUTES),
+        "fresh_factor": Figure(_("A factor stays fresh for"), LOWER, 2, 60, MINUTES),
+        "browser_trust": Figure(_("A browser stays trusted for"), LOWER, 1, 365, DAYS),
+        "token_lifetime": Figure(_("Access token"), LOWER, 1, 1440, MINUTES),
+        "token_recency": Figure(_("Sign-in age allowed for sensitive calls"), LOWER, 1, 60, MINUTES),
+    },
+    _("Joining and leaving"): {
+        "registration": Figure(
+            _("Self-registration"),
+            LOWER,
+            choices={
+                REGISTRATION_CLOSED: _("Closed"),
+                REGISTRATION_REVIEWED: _("An administrator accepts"),
+                REGISTRATION_AUTOMATIC: _("Accepted automatically"),
+            },
+        ),
+        "requests_per_network": Figure(_("Registrations, or resets, an hour from one network"), LOWER, 1, 10_000),
+        "requests_per_name": Figure(_("Registrations, or resets, an hour for one name"), LOWER, 1, 100),
+        "invitation_lifetime": Figure(_("Life of an invitation"), LOWER, 1, 720, HOURS),
+        "reset_lifetime": Figure(_("Life of a password reset link"), LOWER, 5, 1440, MINUTES),
+        "contact_hold": Figure(_("Wait after staff change an e-mail address or phone"), HIGHER, 1, 720, HOURS),
+        "retention": Figure(_("The trail keeps a deleted user's details for"), HIGHER, 1, 36_500, DAYS),
+    },
+    _("Payments"): {
+        "payment_codes": _switch(_("Use payment codes"), safer_on=False),
+        "payment_code_interval": Figure(_("Time between new payment codes"), HIGHER, 1, 1440, MINUTES),
+        "strong_confirmation_above": Figure(_("A second factor is needed above"), LOWER, 0, _MOST_MONEY),
+        "exempt_amount": Figure(_("No confirmation up to (0 for never)"), LOWER, 0, _MOST_MONEY),
+        "exempt_total": Figure(_("Most paid without confirmation in a row"), LOWER, 0, _MOST_MONEY),
+        "exempt_count": Figure(_("Most payments without confirmation in a row"), LOWER, 0, 100),
+        "daily_limit": Figure(_("Daily limit per customer"), LOWER, 0, _MOST_MONEY),
+        "transfer_lifetime": Figure(_("Time to confirm a payment"), LOWER, 2, 1440, MINUTES),
+    },
+    _("Oversight"): {
+        "case_lifetime": Figure(_("Life of a case"), LOWER, 5, 480, MINUTES),
+        "approval_lifetime": Figure(_("Life of a request for approval"), LOWER, 1, 30, DAYS),
+        "record_own_reads": _switch(_("Record customers' reads of their own data"), safer_on=True),
+    },
+}
+FIGURES = {name: figure for group in GROUPS.values() for name, figure in group.items()}

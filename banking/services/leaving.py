@@ -1,0 +1,57 @@
+"""Deleting a user. It is here because their accounts must close first."""
+
+from uuid import UUID
+
+from django.db.models import Q
+from django.utils.translation import gettext as _
+
+from accounts.access import actors
+from accounts.models import User
+from accounts.selectors import people
+from accounts.services import approvals, erasure
+from accounts.services.cases import clean_reason
+from audit.models import EventType
+from audit.services.trail import audited, record
+from banking.ledger.posting import lock_accounts
+from banking.models import Account, Share
+from banking.services import sharing
+from paysecure.core.actor import Actor
+from paysecure.core.errors import Conflict, RuleBroken
+from paysecure.core.permissions import Permission
+from paysecure.core.resource import Resource
+
+
+def _check(actor: Actor, user: User, owned: list[Account]) -> None:
+    if user.deletion_asked_at is None and (user.is_active or owned):
+        message = _("A customer is deleted only at their own request. Anyone else must be disabled first.")
+        raise Conflict("deletion_not_asked", message)
+    if user.is_active and actors.person(user, actor.origin).is_staff:
+        raise Conflict("still_on_staff", _("This person is still on the staff. Disable them first."))
+    if any(account.balance_minor for account in owned):
+        raise RuleBroken("account_not_empty", _("They still have money here. Every account must be empty first."))
+    if any(account.status == Account.Status.SUSPENDED for account in owned):
+        raise RuleBroken("account_suspended", _("One of their accounts is suspended. That must be settled first."))
+
+
+def delete_user(*, actor: Actor, user_id: UUID, reason: str) -> None:
+    """Closes their empty accounts, ends their shares, and erases their details. Entries and events stay."""
+    with audited(people.user_for(actor, user_id, to=Permission.MANAGE_USERS)[1]):
+        reason = clean_reason(reason)
+        _user, act = people.user_for(approvals.take_turn(actor), user_id, to=Permission.MANAGE_USERS)
+        user = User.objects.lock(user_id)
+        shares = Share.objects.filter(Q(user=user) | Q(account__owner=user), ended_at=None)
+        locked = lock_accounts(
+            {*user.bank_accounts.values_list("id", flat=True), *shares.values_list("account", flat=True)}
+        )
+        owned = [account for account in locked.values() if account.owner_id == user.id]
+        _check(actor, user, owned)
+
+        for share_id in list(shares.values_list("id", flat=True)):
+            sharing.end_with_all_under_it(act, share_id, "user_deleted")
+        Share.objects.filter(Q(user=user) | Q(offered_to__in=(user.username, user.email))).update(offered_to="")
+        for account in owned:
+            account.status, account.name = Account.Status.CLOSED, _("Closed account")
+            account.save(update_fields=["status", "name"])
+            about = Resource("account", str(account.id), user.id, classification=account.classification)
+            record(EventType.ACCOUNT_CLOSED, act.about(about), justification=reason)
+        erasure.erase(act, user, reason)

@@ -1,0 +1,41 @@
+"""What the first release stored, and what programs called in it, still work."""
+
+import base64
+import subprocess
+import sys
+
+import requests
+
+from accounts.rules import sign_in
+from banking.admin.forms import reason_field
+from paysecure.core.actor import Method
+from tests.commands import first_release
+from tests.support.codes import totp
+from tests.support.installation import ROOT, post_form
+
+
+def test_a_bank_of_the_first_release_opens_whole(empty):
+    env = empty.env | {"DJANGO_SETTINGS_MODULE": "paysecure.settings"}
+    subprocess.run([sys.executable, "-m", first_release.__name__], env=env, cwd=ROOT, check=True)
+    assert "behind this release" in empty.run("serve", expect=1)
+    empty.run("migrate")
+    empty.run("worker", "--once")
+    assert empty.take_mail("admin", "Queued before the upgrade")
+
+    secret, password = base64.b32encode(first_release.SECRET).decode(), first_release.PASSWORD
+    with empty.serving("serve") as url:
+        admin = requests.Session()
+        post_form(admin, f"{url}/login/", username="admin", password=password)
+        assert "Your desk" in post_form(admin, f"{url}/login/", code=totp(secret)).text, "their network is known"
+        assert admin.get(f"{url}/security/devices/").text.count("Authenticator app") == 2
+        assert "Account manager" in admin.get(f"{url}/admin/accounts/flow/").text
+        link = f"{url}/join/?token={first_release.TOKEN}"
+        joined = post_form(requests.Session(), link, password=password, password_again=password, code=totp(secret))
+        assert "You are set up" in joined.text
+
+
+def test_names_that_only_other_programs_use():
+    assert sign_in.steps(is_customer=True, enrolled=[]) == (Method.PASSWORD,)
+    for is_customer, enrolled in ((True, [Method.TOTP]), (False, [Method.TOTP]), (False, [])):
+        assert sign_in.steps(is_customer=is_customer, enrolled=enrolled) == (Method.PASSWORD, Method.TOTP)
+    assert reason_field().label == "Reason"
