@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+from django.utils.text import get_text_list
 from django.utils.translation import gettext as _
 
 from accounts.access import actors
@@ -35,7 +36,7 @@ class Waiting:
 
     @property
     def why(self) -> str:
-        return ", ".join(str(CONDITION_NAMES[reason]) for reason in self.reasons)
+        return str(get_text_list([CONDITION_NAMES[reason] for reason in self.reasons], _("and")))
 
 
 def _is_staff_stage(actor: Actor, sign_in: SignIn) -> bool:

@@ -51,6 +51,7 @@ def join(request: Request) -> HttpResponse:
         "form": form,
         "progress": progress,
         "ways": [(with_token("join_factor", token, method), *WAYS[method]) for method in ways],
+        "factors_first": not enrolment and (progress.lacking is not None or not progress.factors),
         "enrolment": enrolment,
         "qr": enrolment and qr_code(enrolment),
     }

@@ -17,9 +17,9 @@ def _links(actor: Actor) -> list[tuple[str, str]]:
         ("dashboard", _("Accounts"), actor.is_customer),
         ("transfer_new", _("Pay"), Permission.PAY_FROM_ACCOUNT in actor.permissions),
         ("activity", _("Activity"), Permission.VIEW_OWN_TRAIL in actor.permissions),
-        ("security", _("Security"), actor.user_id is not None),
         ("admin:index", _("Staff desk"), Permission.ENTER_ADMIN in actor.permissions),
         ("audit", _("Audit trail"), any(permission in actor.permissions for permission in _TRAIL)),
+        ("security", _("Security"), actor.user_id is not None),
     )
     return [(reverse(route), label) for route, label, held in offered if held]
 

@@ -74,7 +74,7 @@ def test_more_than_three_failures_in_24_hours(bank, at, clock, failures, later, 
 def test_several_conditions_add_one_step_and_the_record_says_why(bank, at):
     for _ in range(4):
         post_password(Client(), "customer", "wrong")
-    assert walk(bank, "customer", **AWAY) == ["totp", "email_code for a new network, recent failed tries"]
+    assert walk(bank, "customer", **AWAY) == ["totp", "email_code for a new network and recent failed tries"]
 
     reasons = ["new_network", "recent_failures"]
     assert bank.events(event_type="step_added").get().details["added_for"] == reasons
@@ -137,7 +137,7 @@ def test_an_officer_is_refused_on_non_working_days(bank, at, local, works):
         ("2100-07-13 19:00:00", "the time of day"),
         ("2100-01-15 12:00:00", None),
         ("2100-01-16 12:00:00", "a non-working day"),
-        ("2100-01-16 23:00:00", "a non-working day, the time of day"),
+        ("2100-01-16 23:00:00", "a non-working day and the time of day"),
     ],
 )
 def test_a_manager_at_night_and_on_non_working_days(bank, at, local, why):
