@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 
 from accounts.access.resources import describe
 from accounts.models import Attempt, Factor, Invitation, User
-from accounts.services import browsers, enrolment, links, steps
+from accounts.services import browsers, enrolment, links, lockout, steps
 from accounts.services.enrolment import Enrolment
 from accounts.services.links import Purpose
 from accounts.services.password_check import check_password, clear_failures
@@ -20,6 +20,7 @@ from audit.services.trail import Act, audited, record, refused
 from paysecure.core.actor import Actor, Method, Origin
 from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
 from paysecure.core.permissions import Permission
+from paysecure.db.locks import exclusive
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,8 @@ def _find(origin: Origin, token: str, *, lock: bool = False) -> tuple[Invitation
 
 @contextmanager
 def _using(origin: Origin, token: str) -> Iterator[tuple[Act, Invitation]]:
-    _link, act = _find(origin, token)
-    with audited(act):
+    link, act = _find(origin, token)
+    with exclusive(lockout.user_name(link.user_id)), audited(act):
         yield act, _find(origin, token, lock=True)[0]
 
 
@@ -96,7 +97,13 @@ def offer_factor(*, origin: Origin, token: str, method: str) -> dict[str, Any]:
         return enrolment.offer(act, link.user, method, enrolment.binding_for(link.pk))
 
 
-def add_factor(*, origin: Origin, token: str, method: str, code: str, name: str = "", key: str = "") -> None:
+def add_factor(
+    *, origin: Origin, token: str, method: str, code: str, name: str = "", key: str = "", password: str = ""
+) -> None:
+    """A link that sets only factors takes the password for each, or whoever reads the mailbox could slip one in."""
+    link, act = _find(origin, token)
+    if link.purpose == Purpose.FACTORS:
+        check_password(act, link.user, password, typed=link.user.username, occasion=Attempt.Occasion.RESET)
     with _using(origin, token) as (act, link):
         enrolment.finish(act, link.user, method, enrolment.binding_for(link.pk), code=code, name=name, key=key)
 

@@ -1,6 +1,7 @@
 """Mail is queued with the change that it tells of, and sent by the worker."""
 
 import logging
+import smtplib
 from datetime import timedelta
 from email.utils import formataddr
 
@@ -19,7 +20,9 @@ logger = logging.getLogger(__name__)
 _FIRST_RETRY, _LAST_RETRY = timedelta(seconds=5), timedelta(minutes=15)
 # Longer than one conversation with a slow server, so that no other worker starts on the same message.
 _CLAIM = timedelta(minutes=5)
-_BATCH = 100
+BATCH = 100
+# For a message that the server itself turns away for good, such as one to an address that does not exist.
+_GIVE_UP_AFTER = timedelta(days=7)
 
 
 def queue(user: User, bank: Bank, subject: str, template: str, **context: object) -> None:
@@ -39,21 +42,31 @@ def queue_for(
 
 
 def send_due(*, actor: Actor) -> int:
-    """Try one batch, and return how many were tried. A crash may send a message twice, and never loses one."""
+    """Try one batch, and return how many were tried. A crash may send a message twice, and never loses one.
+
+    It stops at the first sign that the server is down, because each further try could wait out the whole timeout.
+    """
     require(actor, Permission.RUN_JOBS)
-    for tried in range(_BATCH):
+    for tried in range(BATCH):
         # One at a time, so that a code never waits behind a backlog of notices.
         message = Mail.objects.filter(sent_at=None, due_at__lte=clock.now()).order_by("-urgent", "due_at").first()
         if message is None:
             return tried
         # Only one worker's update matches.
         unclaimed = Mail.objects.filter(id=message.id, tries=message.tries, sent_at=None)
-        if unclaimed.update(tries=message.tries + 1, due_at=clock.now() + _CLAIM):
-            _send(message, actor.bank)
-    return _BATCH
+        if unclaimed.update(tries=message.tries + 1, due_at=clock.now() + _CLAIM) and not _send(message, actor.bank):
+            return tried + 1
+    return BATCH
 
 
-def _send(message: Mail, bank: Bank) -> None:
+def _is_refused_for_good(error: Exception) -> bool:
+    if isinstance(error, smtplib.SMTPRecipientsRefused):
+        return all(code >= 500 for code, _words in error.recipients.values())
+    return isinstance(error, ValueError) and not isinstance(error, OSError)
+
+
+def _send(message: Mail, bank: Bank) -> bool:
+    """Returns whether the server is worth trying with the next message."""
     content, row = message.content, Mail.objects.filter(id=message.id)
     paragraphs = [each.strip() for each in content["body"].split("\n\n") if each.strip()]
     html = render_to_string("mail/html.html", {**content, "bank": bank, "paragraphs": paragraphs})
@@ -63,8 +76,13 @@ def _send(message: Mail, bank: Bank) -> None:
         mail.attach_alternative(html, "text/html")
         mail.send()
     except (OSError, ValueError) as error:
+        if _is_refused_for_good(error) and clock.now() - message.queued_at >= _GIVE_UP_AFTER:
+            logger.warning("Mail %s has been refused for a week, and is dropped.", message.id)
+            row.delete()
+            return True
         # Only the kind of error: a server's reply may quote the address.
         logger.warning("Mail %s was not sent (%s). It will be tried again.", message.id, type(error).__name__)
         row.update(due_at=clock.now() + min(_FIRST_RETRY * 2 ** min(message.tries, 10), _LAST_RETRY))
-    else:
-        row.update(sent_at=clock.now(), content_sealed="")
+        return _is_refused_for_good(error) or isinstance(error, smtplib.SMTPRecipientsRefused | smtplib.SMTPDataError)
+    row.update(sent_at=clock.now(), content_sealed="")
+    return True

@@ -11,7 +11,7 @@ from accounts.models import Attempt, Invitation, ResetRequest, User
 from accounts.models.user import MAX_EMAIL_LENGTH
 from accounts.rules.flows import in_order
 from accounts.selectors import people
-from accounts.services import captcha, challenge, links, notices, revocation, throttle
+from accounts.services import captcha, challenge, links, lockout, notices, revocation, throttle
 from accounts.services.challenge import Prompt
 from accounts.services.links import Purpose
 from accounts.services.password_check import clear_failures
@@ -25,6 +25,7 @@ from paysecure.core.errors import Conflict, InvalidInput, Refusal
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import own_user
 from paysecure.core.text import fold
+from paysecure.db.locks import exclusive
 from paysecure.db.validation import clean_text
 
 RESET = "reset_password"
@@ -111,7 +112,7 @@ def reset_password(*, origin: Origin, token: str, password: str, method: str = "
     except InvalidInput as refusal:
         raise refused(refusal, act) from None
     user.set_password(password)
-    with audited(act):
+    with exclusive(lockout.user_name(user.id)), audited(act):
         link, _same = _find(origin, token, lock=True)
         if obstacle := obstacle_to_reset(link.user, actor):
             raise obstacle

@@ -71,4 +71,5 @@ def join_factor(request: Request, method: str) -> HttpResponse:
         offer=partial(invitations.offer_factor, origin=origin, token=token),
         finish=partial(invitations.add_factor, origin=origin, token=token),
         back=with_token("join", token),
+        asks_password=not invitations.progress(origin=origin, token=token).sets_password,
     )

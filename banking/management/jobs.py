@@ -14,7 +14,7 @@ def run_prompt() -> None:
     """What someone may be waiting for at a screen."""
     actor = _worker()
     resets.answer_requests(actor=actor)
-    while mail.send_due(actor=actor):
+    while mail.send_due(actor=actor) == mail.BATCH:
         resets.answer_requests(actor=actor)
 
 

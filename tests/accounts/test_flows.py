@@ -273,7 +273,9 @@ def test_a_strict_customer_without_a_factor_sets_one_up_by_link_and_password(ban
     page = link.replace("/join/", "/join/totp/")
     secret = text(client.post(page, {"start": "1"}, follow=True)).partition('id="secret">')[2][:32]
     bank.secrets["customer2"]["totp_secret"] = secret
-    client.post(page, {"code": bank.totp("customer2", -1)})
+    code = {"code": bank.totp("customer2", -1)}
+    assert "did not work" in text(client.post(page, code | {"password": "wrong"})), "the mailbox alone adds no factor"
+    client.post(page, code | password)
     assert "did not work" in text(client.post(link, {"password": "wrong"}))
     assert client.post(link, password).status_code == 302
     assert walk(bank, "customer2") == ["totp"]

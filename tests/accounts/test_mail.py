@@ -1,6 +1,7 @@
 from datetime import timedelta
 
 import pytest
+from aiosmtpd.controller import Controller
 from django.contrib.sessions.models import Session
 
 from accounts.models import Mail, User
@@ -51,3 +52,40 @@ def test_tidying_removes_only_expired_sessions(bank, clock):
     jobs.run_due(tidy=True)
     assert Session.objects.count() == 1
     assert live.get("/").status_code == 200
+
+
+class Picky:
+    """Refuses one address for good."""
+
+    def __init__(self):
+        self.delivered = []
+
+    async def handle_RCPT(self, server, session, envelope, address, options):
+        envelope.rcpt_tos.append(address)
+        return "550 No such mailbox" if address.startswith("premium") else "250 OK"
+
+    async def handle_DATA(self, server, session, envelope):
+        self.delivered += envelope.rcpt_tos
+        return "250 OK"
+
+
+def test_codes_go_first_a_dead_server_is_tried_once_and_a_bad_address_holds_nothing_up(bank, clock, settings):
+    settings.EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend"
+    settings.EMAIL_HOST, settings.EMAIL_PORT = "127.0.0.1", free_port()
+    for name in ("premium", "relative"):
+        bank.offer("customer", name)
+        clock.shift(timedelta(seconds=1))
+    bank.browser("customer2").post("/verify/", {"begin": "email_code"})
+    jobs.run_prompt()
+    assert list(Mail.objects.filter(sent_at=None).order_by("queued_at").values_list("tries", flat=True)) == [0, 0, 1]
+
+    server = Controller(handler := Picky(), hostname="127.0.0.1", port=settings.EMAIL_PORT)
+    server.start()
+    try:
+        for wait, unsent in ((timedelta(seconds=5), 1), (timedelta(days=6), 1), (timedelta(days=1), 0)):
+            clock.shift(wait)
+            jobs.run_prompt()
+            assert Mail.objects.filter(sent_at=None).count() == unsent
+    finally:
+        server.stop()
+    assert handler.delivered == ["customer2@bank.example", "relative@bank.example"]

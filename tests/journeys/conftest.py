@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+WIDTHS = (360, 1280)
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
@@ -79,14 +80,18 @@ class Visitor:
         self.page.set_extra_http_headers({"X-Forwarded-For": address})
 
     def look(self, name):
+        """At both widths, whichever the visitor walks at."""
         assert self.page.evaluate("getComputedStyle(document.querySelector('.masthead-row')).display") == "grid"
-        assert self.page.evaluate("document.documentElement.scrollWidth") <= self.width, f"{name} scrolls sideways"
-        if folder := os.environ.get("SCREENSHOTS"):
-            self.page.screenshot(path=Path(folder) / f"{name}-{self.width}.png", full_page=True)
+        for width in sorted(WIDTHS, key=lambda each: each == self.width):
+            self.page.set_viewport_size({"width": width, "height": 800})
+            assert self.page.evaluate("document.documentElement.scrollWidth") <= width, f"{name} scrolls sideways"
+            if folder := os.environ.get("SCREENSHOTS"):
+                self.page.screenshot(path=Path(folder) / f"{name}-{width}.png", full_page=True)
 
 
-@pytest.fixture(params=[360, 1280])
+@pytest.fixture
 def visit(request, chromium):
-    faults = []
-    yield lambda url, **options: Visitor(chromium, url, request.param, faults, **options)
+    """On a phone, unless the test gives another width."""
+    faults, width = [], getattr(request, "param", WIDTHS[0])
+    yield lambda url, **options: Visitor(chromium, url, width, faults, **options)
     assert faults == []

@@ -1,10 +1,13 @@
 """A customer pays, support looks with a reason, and an auditor sees both."""
 
+import pytest
+
 from tests.support.codes import Phone, digits_at, positions_on
 
 REASON = "Called about the payment to Drew"
 
 
+@pytest.mark.parametrize("visit", [360, 1280], indirect=True)
 def test_main_job(installed, visit):
     users = installed.users
     phones = {name: Phone(user["totp_secret"]) for name, user in users.items() if user["totp_secret"]}
