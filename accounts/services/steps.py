@@ -23,6 +23,7 @@ from audit.services.trail import Act, record, refused
 from paysecure.core import clock
 from paysecure.core.actor import SECOND_FACTORS, STAFF_FACTORS, Actor, Method
 from paysecure.core.errors import AuthenticationFailed, Conflict, Refusal, RuleBroken, TooManyAttempts
+from paysecure.core.text import scrub
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def take(act: Act, sign_in: SignIn, *, method: str, code: str, trust: bool) -> N
         except Refusal as refusal:
             if isinstance(refusal, AuthenticationFailed):
                 password_check.count_wrong_code(act, sign_in.user, sign_in.browser)
-            raise refused(refusal, act, event_type=EventType.SIGN_IN_FAILED, method=method[:20]) from None
+            raise refused(refusal, act, event_type=EventType.SIGN_IN_FAILED, method=scrub(method, 20)) from None
         sign_in.methods = [*sign_in.methods, method]
         sign_in.asked_for_trust |= trust
         note_proof(actor, sign_in, Method(method))

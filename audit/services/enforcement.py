@@ -14,6 +14,7 @@ from paysecure.core.decision import Decision, Outcome, Reason, decide
 from paysecure.core.errors import AccessDenied, CaseRequired, NotFound, Refusal, SignInRequired, StepUpRequired
 from paysecure.core.permissions import Permission, Trait
 from paysecure.core.resource import Resource
+from paysecure.core.text import scrub
 
 _WORDS = {
     Reason.NOT_SIGNED_IN: gettext_noop("Sign in to continue."),
@@ -87,7 +88,7 @@ def require_any(actor: Actor, permissions: Sequence[Permission], **details: Any)
 
 def missing(actor: Actor, permission: Permission, resource_type: str, resource_id: object) -> Refusal:
     """The recorded refusal for an object that does not exist."""
-    return refused(nothing_here(), Act(actor, permission, Resource(resource_type, str(resource_id)[:64])))
+    return refused(nothing_here(), Act(actor, permission, Resource(resource_type, scrub(str(resource_id), 64))))
 
 
 def nothing_here() -> NotFound:
