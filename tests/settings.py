@@ -23,5 +23,9 @@ os.environ["PAYSECURE_BREACH_SOURCE"] = _ranges
 
 from paysecure.settings import *  # noqa: E402, F403
 
+PASSWORD_HASHERS = ["tests.support.hashers.QuickHasher"]
+# Otherwise each new test client would index every static file.
+WHITENOISE_AUTOREFRESH = True
+
 if os.environ.get("DATABASE_URL"):
     DATABASES["default"]["TEST"] = {"NAME": f"test_paysecure_{os.getpid()}"}  # noqa: F405

@@ -33,8 +33,9 @@ def summary(response):
     return response.status_code, re.search(r"error-summary.*?</ul>", text(response), re.DOTALL)[0]
 
 
-def test_passwords_are_argon2id_at_the_stated_cost(bank):
-    assert bank.user("customer").password.startswith("argon2$argon2id$v=19$m=65536,t=2,p=1$")
+def test_passwords_are_argon2id_at_the_stated_cost(sample_installation):
+    ((stored,),) = sample_installation.sql("SELECT password FROM accounts_user WHERE username = 'customer'")
+    assert stored.startswith("argon2$argon2id$v=19$m=65536,t=2,p=1$")
 
 
 @pytest.mark.parametrize("typed", ["customer2", " Customer2 ", "CUSTOMER2@bank.example", "ｃｕｓｔｏｍｅｒ2"])
