@@ -86,6 +86,10 @@ class SecretFactor(Factor):
     def _secret(self) -> bytes:
         return keyring().decrypt(self.secret_sealed, f"{self.method}:{self.user_id}")
 
+    def has_the_key_of(self, other: "SecretFactor") -> bool:
+        """HMAC pads a short key and hashes a long one, so keys that differ can still give the same codes."""
+        return hmac.digest(self._secret(), b"", "sha1") == hmac.digest(other._secret(), b"", "sha1")
+
     @property
     def secret_base32(self) -> str:
         return base64.b32encode(self._secret()).decode()

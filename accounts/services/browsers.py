@@ -50,6 +50,7 @@ def trust(act: Act, sign_in: SignIn) -> None:
     if browser is None:
         raise Conflict("browser_unknown", _("This browser is not remembered. Sign out and in again first."))
     _new_token(browser, sign_in)
+    browser.sign_ins.exclude(id=sign_in.id).update(browser=None)
     browser.trusted_until = clock.now() + act.actor.bank.limits.browser_trust
     browser.save()
     record(EventType.BROWSER_TRUSTED, act, browser=str(browser.id))

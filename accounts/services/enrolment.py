@@ -132,7 +132,7 @@ def _prove_secret(act: Act, user: User, method: Method, code: str, key: str) -> 
         device.set_secret(_read_key(key))
         # Two rows with one key would each accept the same code once.
         held = type(device)._default_manager.filter(user=user, confirmed=True)
-        if any(other.secret_base32 == device.secret_base32 for other in held):
+        if any(other.has_the_key_of(device) for other in held):
             raise _already_added()
     device.limits = act.actor.bank.limits
     if not device.verify_token(challenge.clean_code(method, code)):

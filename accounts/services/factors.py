@@ -46,20 +46,21 @@ def _may_manage(actor: Actor) -> Act:
 
 
 @contextmanager
-def _changing(actor: Actor, *, adds: bool = False) -> Iterator[tuple[Act, User]]:
+def _changing(actor: Actor, *, factors: bool = False) -> Iterator[tuple[Act, User]]:
     act = _may_manage(actor)
     with audited(act):
         user = sessions.lock_own_user(act)
-        if adds and not _may_add(actor):
+        if factors and not _may_change_factors(actor):
             message = _(
-                "Staff add a factor after their staff sign-in, or through a one-time link. Open the staff desk first."
+                "Staff change their factors after their staff sign-in, or through a one-time link. "
+                "Open the staff desk first."
             )
             raise Conflict("staff_enrol_by_link", message)
         yield act, user
 
 
-def _may_add(actor: Actor) -> bool:
-    """Factors unlock staff powers, so the Customer flow must not be enough to add one."""
+def _may_change_factors(actor: Actor) -> bool:
+    """The Customer flow must not be enough to add one that unlocks staff powers, or to remove one that guards them."""
     return not actor.is_staff or actor.has_done_staff_steps
 
 
@@ -68,17 +69,17 @@ def _binding(actor: Actor) -> Binding:
 
 
 def start_enrolment(*, actor: Actor, method: str = Method.TOTP) -> None:
-    with _changing(actor, adds=True) as (act, user):
+    with _changing(actor, factors=True) as (act, user):
         enrolment.start(act, user, method)
 
 
 def pending_enrolment(*, actor: Actor, method: str = Method.TOTP) -> Enrolment | None:
     _may_manage(actor)
-    return enrolment_of(User.objects.get(id=actor.id), actor.bank, method) if _may_add(actor) else None
+    return enrolment_of(User.objects.get(id=actor.id), actor.bank, method) if _may_change_factors(actor) else None
 
 
 def offer_enrolment(*, actor: Actor, method: str) -> dict[str, Any]:
-    with _changing(actor, adds=True) as (act, user):
+    with _changing(actor, factors=True) as (act, user):
         return enrolment.offer(act, user, method, _binding(actor))
 
 
@@ -88,13 +89,13 @@ def is_code_waiting(actor: Actor) -> bool:
 
 def finish_enrolment(*, actor: Actor, code: str, method: str = Method.TOTP, name: str = "", key: str = "") -> None:
     """Other sessions and trusted browsers, which were begun without the factor, end."""
-    with _changing(actor, adds=True) as (act, user):
+    with _changing(actor, factors=True) as (act, user):
         enrolment.finish(act, user, method, _binding(actor), code=code, name=name, key=key)
         sessions.end_others(actor=actor, reason="factor_enrolled")
 
 
 def new_recovery_codes(*, actor: Actor) -> list[str]:
-    with _changing(actor, adds=True) as (act, user):
+    with _changing(actor, factors=True) as (act, user):
         return enrolment.new_recovery_codes(act, user)
 
 
@@ -119,7 +120,7 @@ def rename_factor(*, actor: Actor, method: str, factor_id: int, name: str) -> No
 
 def remove_factor(*, actor: Actor, method: str, factor_id: int) -> None:
     """It may have been lost or stolen, so other sessions and trusted browsers end."""
-    with _changing(actor) as (act, user):
+    with _changing(actor, factors=True) as (act, user):
         factor = own_factor(actor, method, factor_id)
         record(EventType.FACTOR_REMOVED, act, method=method, device=factor.persistent_id)
         held = challenge.enrolled(user.id)
@@ -138,7 +139,7 @@ def change_password(*, actor: Actor, current: str, password: str) -> None:
     try:
         if password == current:
             raise InvalidInput("weak_password", _("Choose a password other than the one you have."), field="password")
-        check_new_password(password, user, actor.bank.limits)
+        check_new_password(password, user, actor.bank.limits, actor.bank.name)
     except InvalidInput as refusal:
         raise refused(refusal, act) from None
     user.set_password(password)

@@ -1,5 +1,6 @@
 """Links by which a person sets their own password and factors: on joining, and after a factor reset."""
 
+import hmac
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from audit.services.trail import Act, audited, record, refused
 from paysecure.core.actor import Actor, Method, Origin
 from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
 from paysecure.core.permissions import Permission
+from paysecure.db.keys import keyring
 from paysecure.db.locks import exclusive
 
 
@@ -30,6 +32,8 @@ class Progress:
     factors: list[Factor]
     # None once they have enough for their flows.
     lacking: tuple[Method, ...] | None
+    # A link that sets only factors shows nothing until `unlock`.
+    is_locked: bool = False
 
 
 def link_for(token: str) -> str:
@@ -76,35 +80,57 @@ def _using(origin: Origin, token: str) -> Iterator[tuple[Act, Invitation]]:
         yield act, _find(origin, token, lock=True)[0]
 
 
-def look_at(*, origin: Origin, token: str, method: str = Method.TOTP) -> tuple[User, Enrolment | None]:
+def _ticket_for(link: Invitation) -> str:
+    return keyring().digest(link.token_digest, "link-ticket")
+
+
+def _is_locked(link: Invitation, ticket: str) -> bool:
+    return link.purpose == Purpose.FACTORS and not hmac.compare_digest(_ticket_for(link), ticket)
+
+
+def unlock(*, origin: Origin, token: str, password: str) -> str:
+    """Returns a ticket for the browser to keep. Without it, whoever reads the mailbox could learn the new secret."""
+    link, act = _find(origin, token)
+    check_password(act, link.user, password, typed=link.user.username, occasion=Attempt.Occasion.RESET)
+    return _ticket_for(link)
+
+
+def look_at(
+    *, origin: Origin, token: str, method: str = Method.TOTP, ticket: str = ""
+) -> tuple[User, Enrolment | None]:
     """Changes nothing, so a mail scanner that follows the link does no harm."""
     link, act = _find(origin, token)
-    return link.user, enrolment.enrolment_of(link.user, act.actor.bank, method)
+    return link.user, None if _is_locked(link, ticket) else enrolment.enrolment_of(link.user, act.actor.bank, method)
 
 
-def progress(*, origin: Origin, token: str) -> Progress:
+def progress(*, origin: Origin, token: str, ticket: str = "") -> Progress:
     link, act = _find(origin, token)
-    return Progress(link.user, link.purpose == Purpose.JOIN, enrolment.factors_of(link.user), steps.lacking(act.actor))
+    factors, lacking = enrolment.factors_of(link.user), steps.lacking(act.actor)
+    return Progress(link.user, link.purpose == Purpose.JOIN, factors, lacking, _is_locked(link, ticket))
 
 
-def start_factor(*, origin: Origin, token: str, method: str) -> None:
+@contextmanager
+def _adding(origin: Origin, token: str, ticket: str) -> Iterator[tuple[Act, Invitation]]:
     with _using(origin, token) as (act, link):
+        if _is_locked(link, ticket):
+            raise Conflict("password_first", _("Open the link again, and give your password first."))
+        yield act, link
+
+
+def start_factor(*, origin: Origin, token: str, method: str, ticket: str = "") -> None:
+    with _adding(origin, token, ticket) as (act, link):
         enrolment.start(act, link.user, method)
 
 
-def offer_factor(*, origin: Origin, token: str, method: str) -> dict[str, Any]:
-    with _using(origin, token) as (act, link):
+def offer_factor(*, origin: Origin, token: str, method: str, ticket: str = "") -> dict[str, Any]:
+    with _adding(origin, token, ticket) as (act, link):
         return enrolment.offer(act, link.user, method, enrolment.binding_for(link.pk))
 
 
 def add_factor(
-    *, origin: Origin, token: str, method: str, code: str, name: str = "", key: str = "", password: str = ""
+    *, origin: Origin, token: str, method: str, code: str, name: str = "", key: str = "", ticket: str = ""
 ) -> None:
-    """A link that sets only factors takes the password for each, or whoever reads the mailbox could slip one in."""
-    link, act = _find(origin, token)
-    if link.purpose == Purpose.FACTORS:
-        check_password(act, link.user, password, typed=link.user.username, occasion=Attempt.Occasion.RESET)
-    with _using(origin, token) as (act, link):
+    with _adding(origin, token, ticket) as (act, link):
         enrolment.finish(act, link.user, method, enrolment.binding_for(link.pk), code=code, name=name, key=key)
 
 
@@ -115,7 +141,7 @@ def accept(*, origin: Origin, token: str, password: str, code: str | None) -> Us
     # Hashing and the breach check are slow, so they come before the transaction.
     if link.purpose == Purpose.JOIN:
         try:
-            check_new_password(password, user, actor.bank.limits)
+            check_new_password(password, user, actor.bank.limits, actor.bank.name)
         except InvalidInput as refusal:
             raise refused(refusal, act) from None
         user.set_password(password)

@@ -62,7 +62,7 @@ def send_due(*, actor: Actor) -> int:
 def _is_refused_for_good(error: Exception) -> bool:
     if isinstance(error, smtplib.SMTPRecipientsRefused):
         return all(code >= 500 for code, _words in error.recipients.values())
-    return isinstance(error, ValueError) and not isinstance(error, OSError)
+    return not isinstance(error, OSError)
 
 
 def _send(message: Mail, bank: Bank) -> bool:
@@ -75,7 +75,8 @@ def _send(message: Mail, bank: Bank) -> bool:
         mail = EmailMultiAlternatives(content["subject"], content["body"], sender, [content["to"]])
         mail.attach_alternative(html, "text/html")
         mail.send()
-    except (OSError, ValueError) as error:
+    # Python's header parser raises all kinds on an odd address, and one message must never stop the rest.
+    except Exception as error:
         if _is_refused_for_good(error) and clock.now() - message.queued_at >= _GIVE_UP_AFTER:
             logger.warning("Mail %s has been refused for a week, and is dropped.", message.id)
             row.delete()

@@ -101,8 +101,11 @@ def count_wrong_code(act: Act, user: User, browser: Browser | None) -> None:
 
 
 def clear_failures(user: User, browser: Browser | None = None) -> None:
-    """Signing in from a known browser clears its own count, and gives a stranger no fresh tries."""
-    lockout.clear(*_counts(user, browser))
+    """Signing in from a known browser clears its own count, and gives a stranger no fresh tries.
+
+    A typed name's count only runs out. If it vanished, a stranger who watched it would learn that the name is real.
+    """
+    lockout.clear(_counts(user, browser)[0])
 
 
 def _count(act: Act, user: User | None, name: str) -> None:
@@ -143,5 +146,6 @@ def _perhaps_locked(actor: Actor) -> Refusal:
 
 
 def locked_out(actor: Actor) -> Refusal:
-    message = _("Too many failed tries. Sign-in is locked for %(time)s from the last one.") % {"time": _how_long(actor)}
+    message = _("Too many failed tries. Sign-in is locked for %(time)s. Trying meanwhile does not make that longer.")
+    message %= {"time": _how_long(actor)}
     return TooManyAttempts("locked_out", message, retry_after=int(actor.bank.limits.lockout_duration.total_seconds()))

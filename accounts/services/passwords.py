@@ -1,8 +1,10 @@
 """Judges a new password by the bank's settings, and says everything that is wrong with it at once."""
 
 import functools
+import re
 import unicodedata
 from collections.abc import Iterator
+from itertools import accumulate
 
 from django.contrib.auth.password_validation import CommonPasswordValidator, UserAttributeSimilarityValidator
 from django.core.exceptions import ValidationError
@@ -26,12 +28,12 @@ _common = functools.cache(CommonPasswordValidator)
 
 
 @sensitive_variables()
-def check_new_password(password: str, user: User, limits: Limits) -> None:
+def check_new_password(password: str, user: User, limits: Limits, bank_name: str = "") -> None:
     if len(password) > _MAX_TYPED_LENGTH:
         faults = [_length_rule(limits)]
     else:
         stored = unicodedata.normalize("NFC", password)
-        faults = list(_local_faults(stored, user, limits)) or list(_breach_faults(stored, limits))
+        faults = list(_local_faults(stored, user, limits, bank_name)) or list(_breach_faults(stored, limits))
     if faults:
         raise InvalidInput("weak_password", " ".join(faults), field="password", faults=faults)
 
@@ -54,7 +56,7 @@ def _length_rule(limits: Limits) -> str:
     return _("Use between %(least)d and %(most)d characters.") % bounds
 
 
-def _local_faults(password: str, user: User, limits: Limits) -> Iterator[str]:
+def _local_faults(password: str, user: User, limits: Limits, bank_name: str) -> Iterator[str]:
     if not limits.password_min_length <= len(password) <= MAX_PASSWORD_LENGTH:
         yield _length_rule(limits)
     if not rules.is_usable(password):
@@ -67,7 +69,8 @@ def _local_faults(password: str, user: User, limits: Limits) -> Iterator[str]:
         yield _("It is too similar to your name, username or e-mail address.")
     if _is_common(password):
         yield _("It is one of the most common passwords.")
-    if _is_guessable(password, user):
+    words = bank_name.split()
+    if _is_guessable(password, [user.username, user.email, user.name, *accumulate(words), *words]):
         yield _("It would be easy to guess, so try several unrelated words.")
 
 
@@ -118,15 +121,17 @@ def _is_common(password: str) -> bool:
     return False
 
 
-def _is_guessable(password: str, user: User) -> bool:
+def _is_guessable(password: str, known: list[str]) -> bool:
     from zxcvbn import zxcvbn  # Its word lists are large, and few requests need them.
 
     # Its date matcher raises ValueError on digits that end in a line break.
     password = password.replace("\n", " ")
+    # It gives credit for the length of a run, enough to pass "Aaaaaaaaaaaa1!".
+    password = re.sub(r"(.)\1{3,}", r"\1\1", password, flags=re.IGNORECASE)
     # It takes only so much at once. One strong part makes the whole strong, unless it repeats what came before.
     for start in range(0, len(password), _ZXCVBN_MAX_LENGTH):
         part = password[start : start + _ZXCVBN_MAX_LENGTH]
         is_new = password.find(part) == start
-        if is_new and zxcvbn(part, [user.username, user.email, user.name])["score"] >= _ZXCVBN_MIN_SCORE:
+        if is_new and zxcvbn(part, known)["score"] >= _ZXCVBN_MIN_SCORE:
             return False
     return True

@@ -108,7 +108,7 @@ def reset_password(*, origin: Origin, token: str, password: str, method: str = "
     user, actor = link.user, act.actor
     try:
         # First, so that a weak password costs no code.
-        check_new_password(password, user, actor.bank.limits)
+        check_new_password(password, user, actor.bank.limits, actor.bank.name)
     except InvalidInput as refusal:
         raise refused(refusal, act) from None
     user.set_password(password)

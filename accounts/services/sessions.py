@@ -174,7 +174,9 @@ def step_up(*, actor: Actor, code: str, method: str = "") -> None:
         if not by_password:
             challenge.answer(actor, method=method, code=code, acceptable=prompt.methods, binding=_binding(actor))
         if actor.proof.network_changed:
+            # What was shown elsewhere must not count towards a staff flow here.
             sign_in.proved_at = sign_in.recovered_at = None
+            sign_in.methods = [Method.PASSWORD]
         steps.note_proof(actor, sign_in, Method(method))
         sign_in.methods = sorted({*sign_in.methods, method})
         sign_in.last_seen_at, sign_in.network = clock.now(), rules.network_of(actor.origin.ip_address)

@@ -164,11 +164,12 @@ def _finish(act: Act, sign_in: SignIn, step: Next, *, as_staff: bool) -> None:
     _note_reasons(act, sign_in, step)
     if step.waived:
         notices.step_waived(user, actor)
-    elif step.reasons:
-        sign_in.added_step_at = now
     if actor.is_staff and not as_staff:
-        for_staff = _next(actor, sign_in, as_staff=True)
-        as_staff = for_staff is not None and for_staff.done and bool(STAFF_FACTORS.intersection(sign_in.methods))
+        # From here on it is the staff flows' reasons that count: a step that the Customer flow added is not theirs.
+        step = _next(actor, sign_in, as_staff=True) or Next()
+        as_staff = step.done and bool(STAFF_FACTORS.intersection(sign_in.methods))
+    if step.reasons and not step.waived and as_staff == actor.is_staff:
+        sign_in.added_step_at = now
     if as_staff:
         sign_in.staff_roles = sorted(actor.staff_roles)
     browsers.mark_network_seen(actor, as_staff=as_staff and actor.is_staff)

@@ -57,6 +57,9 @@ def clean_email(address: str) -> str:
     address = clean_text(fold(address), field="email", least=1, most=MAX_EMAIL_LENGTH)
     try:
         validate_email(address)
+        # Quoting and encoded words give one mailbox many spellings, each with its own limits.
+        if '"' in address or "=?" in address:
+            raise ValidationError("")
     except ValidationError:
         message = _("Give an e-mail address, such as name@bank.example.")
         raise InvalidInput("invalid_input", message, field="email") from None

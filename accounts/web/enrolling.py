@@ -11,7 +11,7 @@ from django.utils.translation import gettext_lazy as _
 from accounts.services.challenge import Prompt
 from accounts.services.enrolment import Enrolment
 from accounts.web.asking import Asker
-from accounts.web.forms import ChallengeForm, password_field, qr_code, secret_field, text_field
+from accounts.web.forms import ChallengeForm, qr_code, secret_field, text_field
 from paysecure.core.actor import Method
 
 WAYS = {
@@ -50,7 +50,6 @@ def enrol_page(
     finish: Callable[..., None],
     back: str,
     code_sent: bool = False,
-    asks_password: bool = False,
 ) -> HttpResponse:
     if method in (Method.TOTP, Method.HOTP) and enrolment is None:
         return redirect(back)
@@ -59,9 +58,6 @@ def enrol_page(
     if begun := asker.begin():
         return begun
     form = asker.form
-    if asks_password:
-        form.fields = {"password": password_field(_("Your password"), "current-password"), **form.fields}
-        form.adapt_fields()
     if form.is_valid():
         with form.showing_refusals():
             finish(method=method, **form.cleaned_data)

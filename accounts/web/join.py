@@ -1,4 +1,5 @@
 from functools import partial
+from typing import Any
 from urllib.parse import urlencode
 
 from django.contrib import messages
@@ -15,6 +16,8 @@ from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import FORM, Door, admits
 
+_TICKET = "link_ticket"
+
 
 class JoinForm(NewPasswordForm):
     code = code_field(
@@ -22,8 +25,11 @@ class JoinForm(NewPasswordForm):
     )
 
 
-class FactorsForm(Form):
+class UnlockForm(Form):
     password = password_field(_("Your password"), "current-password")
+
+
+class FactorsForm(UnlockForm):
     code = JoinForm.base_fields["code"]
 
 
@@ -31,11 +37,29 @@ def with_token(route: str, token: str, *arguments: str) -> str:
     return f"{reverse(route, args=arguments)}?{urlencode({'token': token})}"
 
 
+def _link(request: Request) -> dict[str, Any]:
+    return {"origin": request.origin, "token": request.GET.get("token", ""), "ticket": request.session.get(_TICKET, "")}
+
+
+def _unlock(request: Request, token: str) -> HttpResponse:
+    form = UnlockForm(posted(request))
+    if form.is_valid():
+        with form.showing_refusals():
+            ticket = invitations.unlock(origin=request.origin, token=token, **form.cleaned_data)
+            request.session.cycle_key()
+            request.session[_TICKET] = ticket
+            return redirect(with_token("join", token))
+    context = {"title": _("Set up your second factor"), "lead": _("Give your password first."), "button": _("Continue")}
+    return render(request, "accounts/form.html", {"form": form, **context})
+
+
 @admits(Door.PUBLIC, methods=FORM)
 def join(request: Request) -> HttpResponse:
     origin, token = request.origin, request.GET.get("token", "")
-    progress = invitations.progress(origin=origin, token=token)
-    _user, enrolment = invitations.look_at(origin=origin, token=token)
+    progress = invitations.progress(**_link(request))
+    if progress.is_locked:
+        return _unlock(request, token)
+    _user, enrolment = invitations.look_at(**_link(request))
     form = (JoinForm if progress.sets_password else FactorsForm)(posted(request))
     if isinstance(form, JoinForm):
         form.advise(request.actor.bank.limits)
@@ -60,16 +84,18 @@ def join(request: Request) -> HttpResponse:
 
 @admits(Door.PUBLIC, methods=FORM)
 def join_factor(request: Request, method: str) -> HttpResponse:
-    origin, token, chosen = request.origin, request.GET.get("token", ""), method_named(method)
+    link, chosen = _link(request), method_named(method)
+    back = with_token("join", link["token"])
+    if invitations.progress(**link).is_locked:
+        return redirect(back)
     if "start" in request.POST:
-        invitations.start_factor(origin=origin, token=token, method=chosen)
+        invitations.start_factor(**link, method=chosen)
         return redirect(request.get_full_path())
     return enrol_page(
         request,
         chosen,
-        enrolment=invitations.look_at(origin=origin, token=token, method=chosen)[1],
-        offer=partial(invitations.offer_factor, origin=origin, token=token),
-        finish=partial(invitations.add_factor, origin=origin, token=token),
-        back=with_token("join", token),
-        asks_password=not invitations.progress(origin=origin, token=token).sets_password,
+        enrolment=invitations.look_at(**link, method=chosen)[1],
+        offer=partial(invitations.offer_factor, **link),
+        finish=partial(invitations.add_factor, **link),
+        back=back,
     )

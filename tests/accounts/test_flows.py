@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from django.test import Client
 
-from accounts.models import Attempt, Branch, SeenNetwork, SignIn, User
+from accounts.models import Attempt, Branch, CodeToken, SeenNetwork, SignIn, User
 from accounts.services import factors
 from tests.support.codes import wrong
 from tests.support.door import Door, post_password
@@ -269,13 +269,14 @@ def test_a_strict_customer_without_a_factor_sets_one_up_by_link_and_password(ban
     door = Door(bank, "customer2").password()
     assert not door.is_in
     link, client, password = bank.mailed_link("customer2"), Client(), {"password": bank.password("customer2")}
+    assert "did not work" in text(client.post(link, {"password": "wrong"}))
+    client.post(link, password)
     assert "Add the factors" in text(client.post(link, password))
     page = link.replace("/join/", "/join/totp/")
     secret = text(client.post(page, {"start": "1"}, follow=True)).partition('id="secret">')[2][:32]
     bank.secrets["customer2"]["totp_secret"] = secret
     code = {"code": bank.totp("customer2", -1)}
-    assert "did not work" in text(client.post(page, code | {"password": "wrong"})), "the mailbox alone adds no factor"
-    client.post(page, code | password)
+    client.post(page, code)
     assert "did not work" in text(client.post(link, {"password": "wrong"}))
     assert client.post(link, password).status_code == 302
     assert walk(bank, "customer2") == ["totp"]
@@ -295,3 +296,42 @@ def test_a_password_replaced_during_a_sign_in_ends_it(bank, at):
     )
     assert not door.answer().is_in
     assert User.objects.get(username="customer").check_password("Tulip-engine-47-quay")
+
+
+def test_a_step_added_by_the_customer_flow_is_not_the_officers_weekly_one(bank, at):
+    bank.give_role("officer", "customer")
+    door = Door(bank, "officer").password().answer("totp", trust="on").sign_out()
+    for _ in range(4):
+        post_password(Client(), "officer", "wrong")
+    at("2100-01-12 12:01")
+    door.password().answer("totp").client.post("/verify/staff/")
+    assert door.is_in
+    assert "since the last extra step" in text(door.client.get("/admin/", follow=True))
+
+
+def test_hardware_shown_on_one_network_opens_no_desk_on_another(bank, at):
+    passkey, sheet = bank.add_passkey("officer"), factors.new_recovery_codes(actor=bank.actor("officer"))
+    bank.set(app_as_hardware=False)
+    bank.give_role("officer", "customer")
+    elsewhere = Door(bank, "officer", url="/verify/staff/", **AWAY)
+    elsewhere.client.cookies.update(Door(bank, "officer", passkey=passkey).password().answer("passkey").client.cookies)
+    elsewhere.client.post("/verify/", {"method": "recovery_code", "code": sheet[0]})
+    assert elsewhere.open().methods == ["passkey"]
+
+
+def test_the_customer_flow_cannot_remove_the_factor_that_a_staff_step_asks_for(bank, at):
+    bank.add_token("officer")
+    bank.give_role("officer", "customer")
+    door, token = Door(bank, "officer").password().answer("totp"), CodeToken.objects.get(user__username="officer")
+    assert "staff desk first" in text(door.client.post(f"/security/factors/hotp/{token.pk}/", {"remove": "1"}))
+    door.url = "/verify/staff/"
+    assert door.open().methods == ["hotp"]
+
+
+def test_a_sign_in_that_waits_with_a_copied_cookie_gains_nothing_when_the_browser_is_trusted(bank, at):
+    owner, copy = Door(bank, "customer").password().answer("totp"), Door(bank, "customer")
+    copy.client.cookies["browser"] = owner.client.cookies["browser"].value
+    copy.password()
+    owner.client.post("/security/devices/trust/")
+    copy.client.post("/login/")
+    assert not copy.is_in

@@ -7,7 +7,9 @@ from django.contrib.sessions.models import Session
 from accounts.models import Mail, User
 from banking.management import jobs
 from paysecure import outbox
+from tests.support.door import post_with_captcha
 from tests.support.installation import free_port
+from tests.support.sample import text
 
 
 @pytest.fixture(autouse=True)
@@ -89,3 +91,25 @@ def test_codes_go_first_a_dead_server_is_tried_once_and_a_bad_address_holds_noth
     finally:
         server.stop()
     assert handler.delivered == ["customer2@bank.example", "relative@bank.example"]
+
+
+@pytest.mark.parametrize("address", ["=?utf-8?q??=@bank.example", "=?x?q?customer?=@bank.example", '"a"@bank.example'])
+def test_an_address_in_another_spelling_is_refused(bank, address):
+    assert "There is a problem" in text(post_with_captcha("/register/", {"email": address}))
+    assert bank.mail() == []
+
+
+def test_a_message_that_the_mail_library_cannot_build_stops_nothing(bank, clock, settings):
+    settings.EMAIL_BACKEND = "django.core.mail.backends.smtp.EmailBackend"
+    settings.EMAIL_HOST, settings.EMAIL_PORT = "127.0.0.1", free_port()
+    User.objects.filter(username="customer2").update(email="=?utf-8?q??=@bank.example")
+    for name in ("customer2", "relative"):
+        bank.offer("customer", name)
+        clock.shift(timedelta(seconds=1))
+    server = Controller(handler := Picky(), hostname="127.0.0.1", port=settings.EMAIL_PORT)
+    server.start()
+    try:
+        jobs.run_prompt()
+    finally:
+        server.stop()
+    assert "relative@bank.example" in handler.delivered

@@ -287,3 +287,12 @@ def test_junk_in_place_of_a_signature(bank, method):
         client.post(page, {"begin": method})
         assert "There is a problem" in text(client.post(page, {"code": junk})), junk[:50]
     assert not bank.events(event_type="factor_enrolled")
+
+
+def test_a_tokens_key_cannot_be_added_again_with_padding(bank):
+    actor = bank.actor("customer")
+    factors.start_enrolment(actor=actor, method="hotp")
+    factors.finish_enrolment(actor=actor, method="hotp", code="755224", key=RFC_KEY.hex())
+    factors.start_enrolment(actor=actor, method="hotp")
+    with pytest.raises(Refusal, match="added already"):
+        factors.finish_enrolment(actor=actor, method="hotp", code="755224", key=RFC_KEY.hex() + "00")

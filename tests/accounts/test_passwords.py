@@ -23,7 +23,7 @@ from accounts.rules import passwords as rules
 from accounts.services import breaches
 from accounts.services.passwords import advice, check_new_password
 from paysecure import environment
-from paysecure.core.bank import PRESETS
+from paysecure.core.bank import PRESETS, Limits
 from paysecure.core.errors import InvalidInput
 
 STANDARD, STRICT = PRESETS["standard"], PRESETS["strict"]
@@ -408,3 +408,10 @@ def test_a_wrong_source_is_named(monkeypatch, value):
     monkeypatch.setenv("PAYSECURE_BREACH_SOURCE", value)
     with pytest.raises(ImproperlyConfigured, match=r"^PAYSECURE_BREACH_SOURCE "):
         environment.breach_source()
+
+
+@pytest.mark.parametrize("password", ["Aaaaaaaaaaaa1!", "FirstMutual1!"])
+def test_a_run_of_one_letter_and_the_banks_own_name_are_guessable(password):
+    user = User(username="casey", email="casey@bank.example", name="Casey Sample")
+    with pytest.raises(InvalidInput, match="easy to guess"):
+        check_new_password(password, user, Limits(breach_check=False), "First Mutual Bank")

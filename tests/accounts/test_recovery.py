@@ -12,7 +12,7 @@ from accounts.models import Approval, AuthenticatorApp, User
 from accounts.services import enrolment, staff_resets
 from banking.services import accounts
 from paysecure.core.errors import AccessDenied, Refusal
-from tests.support.codes import wrong
+from tests.support.codes import totp, wrong
 from tests.support.door import Door, post_password, post_with_captcha
 from tests.support.sample import text
 
@@ -153,7 +153,9 @@ def test_a_factor_reset_waits_for_a_second_person_then_for_the_link_and_the_pass
     forgot("customer")
     assert bank.mail("customer") == [], "nor the mailbox alone"
     assert "did not work" in text(Client().post(link, CHOSEN))
-    assert Client().post(link, {"password": bank.password("customer")}).status_code == 302
+    client = Client()
+    for goes_to in ("/join/", "/login/"):
+        assert client.post(link, {"password": bank.password("customer")})["Location"].startswith(goes_to)
     assert Door(bank, "customer").password().is_in
 
 
@@ -177,9 +179,9 @@ def test_staff_are_reset_by_an_administrator_and_never_approve_their_own(bank):
         assert refusal.value.code == code
     assert bank.mail("moderator") == []
     bank.approve(request)
-    assert "Add the factors" in text(
-        Client().post(bank.mailed_link("moderator"), {"password": bank.password("moderator")})
-    )
+    client, link, password = Client(), bank.mailed_link("moderator"), {"password": bank.password("moderator")}
+    client.post(link, password)
+    assert "Add the factors" in text(client.post(link, password))
 
 
 @pytest.mark.parametrize("meanwhile", ["a new factor", "a staff role", "a new address"])
@@ -195,3 +197,31 @@ def test_a_factor_reset_goes_stale(bank, meanwhile):
         bank.approve(request, "moderator")
     assert Approval.objects.get(id=request.id).status == "stale"
     assert bank.user("customer").authenticator_apps.exists()
+
+
+def test_whoever_reads_the_mailbox_neither_starts_nor_sees_the_new_factor(bank):
+    bank.approve(ask_for_factor_reset(bank), "moderator")
+    link, owner, reader = bank.mailed_link("customer"), Client(), Client()
+    page = link.replace("/join/", "/join/totp/")
+    reader.post(page, {"start": "1"})
+    assert not bank.user("customer").authenticator_apps.exists()
+
+    owner.post(link, {"password": bank.password("customer")})
+    secret = text(owner.post(page, {"start": "1"}, follow=True)).partition('id="secret">')[2][:32]
+    assert secret == bank.user("customer").authenticator_apps.get().secret_base32
+    for address in (link, page):
+        assert secret not in text(reader.get(address, follow=True))
+    reader.post(page, {"code": totp(secret)})
+    assert enrolment.factors_of(bank.user("customer")) == []
+
+
+def test_the_owner_signing_in_does_not_show_a_stranger_that_the_name_is_real(bank):
+    def asks_for_the_captcha(name):
+        return "finish the check" in text(Client().post("/login/", {"username": name, "password": "wrong"}))
+
+    for name in ("customer", "nobody") * 3:
+        asks_for_the_captcha(name)
+    door = Door(bank, "customer").password(typed="customer@bank.example")
+    door.walk()
+    assert door.is_in
+    assert [asks_for_the_captcha(name) for name in ("customer", "nobody")] == [True, True]
