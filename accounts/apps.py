@@ -16,6 +16,14 @@ class AccountsConfig(AppConfig):
 
         # Each registers its kinds of request, which any process may be asked to show or approve.
         for module in (
+            "api_keys",
+            "direct_grants",
+            "elevation",
+            "outside",
+            "policies",
+            "reviews",
+            "role_changes",
+            "role_editor",
             "calendars",
             "card_authorities",
             "flows",

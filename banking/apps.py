@@ -1,3 +1,5 @@
+from importlib import import_module
+
 from django.apps import AppConfig
 from django.utils.translation import gettext_lazy as _
 
@@ -7,4 +9,6 @@ class BankingConfig(AppConfig):
     verbose_name = _("Banking")
 
     def ready(self) -> None:
-        import banking.selectors.resources  # noqa: F401 (tells the decision about accounts and customers)
+        # One tells the decision about accounts and customers, and the other registers a kind of request.
+        for module in ("selectors.resources", "services.classification"):
+            import_module(f"banking.{module}")

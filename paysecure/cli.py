@@ -10,14 +10,17 @@ from django.core.management import execute_from_command_line
 COMMANDS = """\
 Usage: paysecure COMMAND [options]
 
-  demo         Create a sample bank if the home is empty, and serve it on loopback
-  demo_token   Print an API access token for a user of the sample bank
-  init         Create a real bank and its keys
-  serve        Run the web server
-  worker       Run the job runner
-  verify       Check the books
-  migrate      Bring the database up to date after an upgrade
-  card_bridge  Let the bank's pages use the smart card in this computer
+  demo           Create a sample bank if the home is empty, and serve it on loopback
+  demo_token     Print an API access token for a user of the sample bank
+  init           Create a real bank and its keys
+  serve          Run the web server
+  worker         Run the job runner
+  verify         Check the books
+  explain        Say whether a user may do something, and why
+  inventory      List users, roles, permissions, grants, resources and live tokens
+  recover_admin  Get back in when too few administrators can sign in
+  migrate        Bring the database up to date after an upgrade
+  card_bridge    Let the bank's pages use the smart card in this computer
 
 `paysecure help COMMAND` describes one."""
 

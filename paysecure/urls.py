@@ -11,9 +11,11 @@ from paysecure.http.health import healthz
 for screens in (
     "banking.admin.customers",
     "banking.admin.accounts",
+    *(f"accounts.admin.{name}" for name in ("approvals", "elevations", "joining", "people", "roles", "policies")),
+    "banking.admin.access",
     *(
         f"accounts.admin.{name}"
-        for name in ("approvals", "joining", "people", "settings", "flows", "branches", "cards")
+        for name in ("outside", "api_keys", "reviews", "settings", "flows", "branches", "cards")
     ),
 ):
     import_module(screens)

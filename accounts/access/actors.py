@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
-from datetime import date
+from datetime import date, datetime
 
 from accounts.access.rights import load_rights
 from accounts.models import Branch, Case, Holiday, User
@@ -22,10 +22,13 @@ def server(*permissions: Permission, channel: Channel = Channel.COMMAND) -> Acto
     return replace(nobody(Origin(channel)), server_permissions=frozenset(permissions))
 
 
-def person(user: User, origin: Origin, *, capacity: Capacity = Capacity.CUSTOMER) -> Actor:
-    """The user with their rights but no proof, so nothing is allowed until the caller adds one."""
-    at = clock.now()
-    rights = load_rights(user.id, at)
+def person(user: User, origin: Origin, *, capacity: Capacity = Capacity.CUSTOMER, at: datetime | None = None) -> Actor:
+    """The user with their rights but no proof, so nothing is allowed until the caller adds one.
+
+    Only a question about another time gives `at`.
+    """
+    looking_back, at = at is not None, at or clock.now()
+    rights = load_rights(user.id, at, looking_back=looking_back)
     actor = Actor(
         bank=rights.bank,
         origin=origin,
@@ -41,17 +44,19 @@ def person(user: User, origin: Origin, *, capacity: Capacity = Capacity.CUSTOMER
         policies=rights.policies,
     )
     if actor.uses_staff_power:
-        cases = {case.customer_id: case.as_open_case() for case in Case.objects.open(user.id, at)}
-        actor = replace(actor, cases=cases)
+        cases = (Case.objects.open_then if looking_back else Case.objects.open)(user.id, at)
+        actor = replace(actor, cases={case.customer_id: case.as_open_case() for case in cases})
     only_staff = actor.is_staff and not actor.is_customer
     if actor.uses_staff_power or only_staff or any(covers_customers(terms) for terms in actor.policies.values()):
         actor = replace(actor, calendars=calendars())
     return actor
 
 
-def as_if_signed_in(user: User, origin: Origin, *, capacity: Capacity = Capacity.EITHER) -> Actor:
+def as_if_signed_in(
+    user: User, origin: Origin, *, capacity: Capacity = Capacity.EITHER, at: datetime | None = None
+) -> Actor:
     """The user as they would stand just after a full sign-in: for questions asked outside any request."""
-    actor, at = person(user, origin, capacity=capacity), clock.now()
+    actor, at = person(user, origin, capacity=capacity, at=at), at or clock.now()
     methods = frozenset({Method.PASSWORD, Method.TOTP})
     return replace(actor, proof=Proof(methods, at, at + actor.bank.limits.session_lifetime))
 

@@ -3,46 +3,57 @@
 import json
 from collections import defaultdict
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Any
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from django.core.exceptions import ImproperlyConfigured
 from django.db import connection
 
-from accounts.models import User
+from accounts.models import DirectGrant, RoleAssignment, User
 from accounts.rules.roles import paths_from
 from paysecure.core.actor import Holding, Reach
 from paysecure.core.bank import PRESETS, Bank
 from paysecure.core.money import Currency
 
-# One round trip: the person's roles at any depth, those roles' permissions, the policies and the settings.
+DIRECT_GRANT = "Direct grant"
+
+# One round trip: the person's roles at any depth, those roles' permissions, direct grants, policies and settings.
 # UNION drops repeated rows, so the walk ends even if a cycle were ever stored.
 _RIGHTS = """
-WITH RECURSIVE held (branch, parent, role) AS (
-    SELECT branch_id, 0, role_id FROM accounts_roleassignment
-    WHERE user_id = %s AND revoked_at IS NULL AND (expires_at IS NULL OR expires_at > %s)
+WITH RECURSIVE assigned AS (
+    SELECT id, role_id, branch_id, resource_id, expires_at, is_elevation FROM accounts_roleassignment WHERE {live}
+), held (parent, role) AS (
+    SELECT 0, role_id FROM assigned
   UNION
-    SELECT held.branch, held.role, sub.to_role_id
-    FROM held JOIN accounts_role_includes sub ON sub.from_role_id = held.role
+    SELECT held.role, sub.to_role_id FROM held JOIN accounts_role_includes sub ON sub.from_role_id = held.role
 )
-SELECT 'held', role, parent, branch, NULL, NULL FROM held
+SELECT 'assigned', id, role_id, branch_id, resource_id, CASE WHEN is_elevation THEN 'yes' END, expires_at FROM assigned
 UNION ALL
-SELECT 'role', g.id, 0, r.key, g.name, r.reach
+SELECT 'granted', id, 0, branch_id, resource_id, reach || ' ' || permission, expires_at
+FROM accounts_directgrant WHERE {live}
+UNION ALL
+SELECT 'held', role, parent, NULL, NULL, NULL, NULL FROM held
+UNION ALL
+SELECT 'role', g.id, 0, r.key, g.name, r.reach, NULL
 FROM accounts_role r JOIN auth_group g ON g.id = r.group_ptr_id WHERE g.id IN (SELECT role FROM held)
 UNION ALL
-SELECT 'permission', gp.group_id, 0, t.app_label, p.codename, NULL
+SELECT 'permission', gp.group_id, 0, t.app_label, p.codename, NULL, NULL
 FROM auth_group_permissions gp
 JOIN auth_permission p ON p.id = gp.permission_id
 JOIN django_content_type t ON t.id = p.content_type_id
 WHERE gp.group_id IN (SELECT role FROM held)
 UNION ALL
-SELECT 'policy', 0, 0, key, CAST(terms AS text), NULL FROM accounts_policy WHERE enabled
+SELECT 'policy', 0, 0, key, CAST(terms AS text), NULL, NULL FROM accounts_policy WHERE enabled
 UNION ALL
-SELECT 'bank', currency_decimals, CAST(is_demo AS integer), name, currency, NULL FROM accounts_institution
+SELECT 'bank', currency_decimals, CAST(is_demo AS integer), name, currency, NULL, NULL FROM accounts_institution
 UNION ALL
-SELECT 'settings', 0, 0, preset, CAST(overrides AS text), NULL FROM accounts_institution
+SELECT 'settings', 0, 0, preset, CAST(overrides AS text), NULL, NULL FROM accounts_institution
 """
+_UNEXPIRED = "user_id = %(user)s AND (expires_at IS NULL OR expires_at > %(at)s)"
+# A request does not compare these two times with its own, because another machine's clock may have written them.
+_NOW = _RIGHTS.format(live=f"{_UNEXPIRED} AND revoked_at IS NULL")
+_THEN = _RIGHTS.format(live=f"{_UNEXPIRED} AND granted_at <= %(at)s AND (revoked_at IS NULL OR revoked_at > %(at)s)")
 
 
 @dataclass(frozen=True)
@@ -53,41 +64,79 @@ class Rights:
     policies: dict[str, Any]
 
 
-def load_rights(user_id: UUID | None, at: datetime) -> Rights:
-    user = User._meta.pk.get_db_prep_value(user_id, connection)
-    rows: dict[str, list[Any]] = defaultdict(list)
+class _Row(NamedTuple):
+    id: int
+    number: int
+    first: Any
+    second: Any
+    third: Any
+    until: Any
+
+
+def permission_name(app_label: str, codename: str) -> str:
+    """An outside permission's whole name is its codename."""
+    return codename if "." in codename else f"{app_label}.{codename}"
+
+
+def load_rights(user_id: UUID | None, at: datetime, *, looking_back: bool = False) -> Rights:
+    """Looking back, it counts the assignments and grants that were live then. Everything else is as it is today."""
+    values = {
+        "user": User._meta.pk.get_db_prep_value(user_id, connection),
+        "at": connection.ops.adapt_datetimefield_value(at),
+    }
+    rows: dict[str, list[_Row]] = defaultdict(list)
     with connection.cursor() as cursor:
-        cursor.execute(_RIGHTS, [user, connection.ops.adapt_datetimefield_value(at)])
-        for kind, *values in cursor.fetchall():
-            rows[kind].append(values)
+        cursor.execute(_THEN if looking_back else _NOW, values)
+        for kind, *columns in cursor.fetchall():
+            rows[kind].append(_Row(*columns))
     if not rows["bank"]:
         raise ImproperlyConfigured("This database holds no bank. Run `paysecure init`.")
-    decimals, is_demo, name, currency, _ = rows["bank"][0]
+    (bank,), (settings,) = rows["bank"], rows["settings"]
+    limits = PRESETS[settings.first].with_stored(json.loads(settings.second))
 
-    _, _, preset, overrides, _ = rows["settings"][0]
-    limits = PRESETS[preset].with_stored(json.loads(overrides))
-    holdings = _holdings(rows["held"], {role: facts for role, _, *facts in rows["role"]})
+    holdings, contents = _holdings(rows), defaultdict(list)
+    for row in rows["permission"]:
+        contents[row.id].append(permission_name(row.first, row.second))
+    held = [(permission, holding) for role, holding in holdings for permission in contents[role]]
+    held += _grants(rows["granted"], is_staff=any(holding.reach != Reach.OWN for _role, holding in holdings))
     permissions: dict[str, tuple[Holding, ...]] = {}
-    for role, _, app, codename, _ in sorted(rows["permission"]):
-        permission = f"{app}.{codename}"
-        permissions[permission] = (*permissions.get(permission, ()), *holdings[role])
+    # The decision names the first that reaches, so an elevation is credited only with what nothing else allowed.
+    for permission, holding in sorted(held, key=lambda each: each[1].is_elevation):
+        permissions[permission] = (*permissions.get(permission, ()), holding)
     return Rights(
-        bank=Bank(name, Currency(currency, decimals), bool(is_demo), limits, preset),
-        roles=tuple(holding for ways in holdings.values() for holding in ways),
+        bank=Bank(bank.first, Currency(bank.second, bank.id), bool(bank.number), limits, settings.first),
+        roles=tuple(holding for _role, holding in holdings),
         permissions=permissions,
-        policies={key: json.loads(terms) for _, _, key, terms, _ in sorted(rows["policy"])},
+        policies={row.first: json.loads(row.second) for row in sorted(rows["policy"])},
     )
 
 
-def _holdings(held: list[Any], roles: dict[int, list[str]]) -> dict[int, list[Holding]]:
-    """For each role, one holding per branch limit under which it is held. Parent 0 marks an assignment."""
-    includes: dict[str, dict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
-    for role, parent, branch, _, _ in held:
-        includes[branch or ""][parent].append(role)
-    holdings: dict[int, list[Holding]] = defaultdict(list)
-    for branch, edges in sorted(includes.items()):
-        for role, path in paths_from(edges[0], edges).items():
-            key, _, reach = roles[role]
-            names = tuple(roles[step][1] for step in path)
-            holdings[role].append(Holding(key, names, Reach(reach), branch or None))
+def _moment(stored: datetime | str | None) -> datetime | None:
+    """SQLite keeps UTC without saying so, and may hand it back as text."""
+    moment = datetime.fromisoformat(stored) if isinstance(stored, str) else stored
+    return moment.replace(tzinfo=UTC) if moment and moment.tzinfo is None else moment
+
+
+def _holdings(rows: dict[str, list[_Row]]) -> list[tuple[int, Holding]]:
+    """One for each role under each assignment."""
+    roles, includes = {row.id: row for row in rows["role"]}, defaultdict(list)
+    for row in rows["held"]:
+        includes[row.number].append(row.id)
+    holdings = []
+    for row in sorted(rows["assigned"]):
+        limits = (row.first, f"{RoleAssignment.kind}:{row.id}", row.second, _moment(row.until), bool(row.third))
+        for role, path in paths_from([row.number], includes).items():
+            names = tuple(roles[step].second for step in path)
+            holdings.append((role, Holding(roles[role].first, names, Reach(roles[role].third), *limits)))
     return holdings
+
+
+def _grants(rows: list[_Row], *, is_staff: bool) -> list[tuple[str, Holding]]:
+    """A staff power counts only while its holder is on the staff, where a staff flow guards it."""
+    grants = []
+    for row in sorted(rows):
+        reach, permission = row.third.split()
+        if is_staff or reach == Reach.OWN:
+            limits = (row.first, f"{DirectGrant.kind}:{row.id}", row.second, _moment(row.until))
+            grants.append((permission, Holding("", (DIRECT_GRANT,), Reach(reach), *limits)))
+    return grants

@@ -43,7 +43,9 @@ def one(request: Request, approval_id: UUID) -> HttpResponse:
             messages.success(request, _("Approved, and done.") if approving else _("Rejected. Nothing was changed."))
             return redirect(request.path)
     shown, lines = requests.read(request.actor, approval_id)
-    return staff_page(request, "admin/approval.html", shown.title, form=form, shown=shown, lines=lines)
+    effects, stale = requests.outlook(request.actor, shown)
+    context = {"form": form, "shown": shown, "lines": lines, "effects": effects, "stale": stale}
+    return staff_page(request, "admin/approval.html", shown.title, **context)
 
 
 def withdraw(request: Request, approval_id: UUID) -> HttpResponse:

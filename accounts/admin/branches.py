@@ -10,7 +10,7 @@ from django.utils.dates import WEEKDAYS
 from django.utils.translation import gettext_lazy as _
 
 from accounts.admin.forms import MinuteField, form_page, reason_field
-from accounts.admin.site import ReadOnlyAdmin, site, staff_page
+from accounts.admin.site import SETTINGS, ReadOnlyAdmin, site, staff_page
 from accounts.models import Approval, Branch
 from accounts.selectors import setup
 from accounts.services import calendars
@@ -104,7 +104,7 @@ def edit(request: Request, code: str | None = None) -> HttpResponse:
 @admin.register(Branch, site=site)
 class BranchAdmin(ReadOnlyAdmin):
     permission = Permission.VIEW_SETTINGS
-    title = _("Branches")
+    title, section = _("Branches"), SETTINGS
 
     def get_urls(self) -> list[URLPattern]:
         return [

@@ -8,7 +8,7 @@ from django.urls import URLPattern, reverse
 from django.utils.translation import gettext_lazy as _
 
 from accounts.admin.forms import ReasonForm, form_page, reason_field
-from accounts.admin.site import ReadOnlyAdmin, site, staff_page
+from accounts.admin.site import SETTINGS, ReadOnlyAdmin, site, staff_page
 from accounts.models import CardAuthority
 from accounts.selectors import setup
 from accounts.services import card_authorities
@@ -22,23 +22,27 @@ from paysecure.http.routes import FORM
 _LIST = "admin:accounts_cardauthority_changelist"
 
 
-class AuthorityForm(Form):
-    name = text_field(_("Name"))
-    pem = text_field(
-        _("Certificates"),
-        help_text=_("The root and any intermediates, in PEM form. Check their fingerprints with the authority."),
-        widget=forms.Textarea({"rows": 8, "spellcheck": "false"}),
-    )
+class AddressesForm(Form):
     list_urls = text_field(
         _("Addresses of its revocation lists"),
         required=False,
-        help_text=_("One on each line, for every certificate above. With none, you must paste each new list yourself."),
+        help_text=_("One on each line, for every certificate. With none, you must paste each new list yourself."),
         widget=forms.Textarea({"rows": 3, "spellcheck": "false"}),
     )
     reason = reason_field()
 
     def clean_list_urls(self) -> list[str]:
         return str(self.cleaned_data["list_urls"]).split()
+
+
+class AuthorityForm(AddressesForm):
+    name = text_field(_("Name"))
+    pem = text_field(
+        _("Certificates"),
+        help_text=_("The root and any intermediates, in PEM form. Check their fingerprints with the authority."),
+        widget=forms.Textarea({"rows": 8, "spellcheck": "false"}),
+    )
+    field_order = ("name", "pem")
 
 
 class ListForm(Form):
@@ -78,6 +82,19 @@ def add_list(request: Request, authority_id: UUID) -> HttpResponse:
     )
 
 
+def change_addresses(request: Request, authority_id: UUID) -> HttpResponse:
+    authority = setup.authority(request.actor, authority_id)
+    return form_page(
+        request,
+        _("Change the addresses"),
+        AddressesForm(posted(request), {"list_urls": "\n".join(authority.list_urls)}),
+        partial(card_authorities.change_list_urls, actor=request.actor, authority_id=authority_id),
+        back=reverse(_LIST),
+        about=authority.name,
+        button=_("Ask for approval"),
+    )
+
+
 def remove(request: Request, authority_id: UUID) -> HttpResponse:
     return form_page(
         request,
@@ -93,7 +110,7 @@ def remove(request: Request, authority_id: UUID) -> HttpResponse:
 @admin.register(CardAuthority, site=site)
 class CardAuthorityAdmin(ReadOnlyAdmin):
     permission = Permission.VIEW_SETTINGS
-    title = _("Cards")
+    title, section = _("Cards"), SETTINGS
 
     def get_urls(self) -> list[URLPattern]:
         manage = Permission.MANAGE_SETTINGS
@@ -101,5 +118,8 @@ class CardAuthorityAdmin(ReadOnlyAdmin):
             self.screen("", listing, "{}_changelist"),
             self.screen("add/", add, "add_authority", manage, methods=FORM),
             self.screen("<uuid:authority_id>/list/", add_list, "add_revocation_list", manage, methods=FORM),
+            self.screen(
+                "<uuid:authority_id>/addresses/", change_addresses, "authority_addresses", manage, methods=FORM
+            ),
             self.screen("<uuid:authority_id>/remove/", remove, "remove_authority", manage, methods=FORM),
         ]

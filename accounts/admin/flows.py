@@ -1,3 +1,4 @@
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -6,12 +7,13 @@ from django.http import HttpResponse
 from django.urls import URLPattern, reverse
 from django.utils.translation import gettext_lazy as _
 
-from accounts.admin.forms import MinuteField, form_page, number_field, reason_field, roles_field
-from accounts.admin.site import ReadOnlyAdmin, site, staff_page
-from accounts.models import Approval, Flow, Role
+from accounts.admin.forms import MinuteField, ReasonForm, form_page, number_field, reason_field, roles_field, tick_field
+from accounts.admin.site import SETTINGS, ReadOnlyAdmin, site, staff_page
+from accounts.models import Flow, Role
 from accounts.models.flow import STEP_NAMES
 from accounts.models.institution import MINUTES_PER_DAY
 from accounts.rules.flows import Condition, Step, Terms
+from accounts.rules.shipped import FLOWS
 from accounts.selectors import setup
 from accounts.services import flows
 from accounts.web.forms import text_field
@@ -22,10 +24,6 @@ from paysecure.http.request import Request
 from paysecure.http.routes import FORM
 
 _OFF = _("Leave it empty for never.")
-
-
-def _tick(label: Any) -> forms.BooleanField:
-    return forms.BooleanField(label=label, required=False)
 
 
 class FlowForm(Form):
@@ -40,9 +38,9 @@ class FlowForm(Form):
         required=False,
         widget=forms.CheckboxSelectMultiple,
     )
-    new_network = _tick(_("One more step on a network never seen for them"))
-    non_working_day = _tick(_("One more step on a non-working day"))
-    failed_email_code = _tick(_("One more step after a failed e-mail code in 24 hours"))
+    new_network = tick_field(_("One more step on a network never seen for them"))
+    non_working_day = tick_field(_("One more step on a non-working day"))
+    failed_email_code = tick_field(_("One more step after a failed e-mail code in 24 hours"))
     recent_failures = number_field(
         _("One more step after more than this many failures in 24 hours"),
         0,
@@ -55,7 +53,7 @@ class FlowForm(Form):
     )
     night_from = MinuteField(label=_("One more step from (the branch's time)"), required=False, help_text=_OFF)
     night_until = MinuteField(label=_("Until"), required=False)
-    working_days_only = _tick(_("Refuse sign-in on non-working days"))
+    working_days_only = tick_field(_("Refuse sign-in on non-working days"))
     reason = reason_field()
 
     def __init__(self, data: Any, flow: Flow | None) -> None:
@@ -101,29 +99,44 @@ def edit(request: Request, key: str | None = None) -> HttpResponse:
     flow = setup.flow(request.actor, key) if key else None
     form = FlowForm(posted(request), flow)
 
-    def save(*, name: str, reason: str, **values: Any) -> Approval | None:
-        roles = values.get("roles", ())
-        return flows.save_flow(actor=request.actor, key=key, name=name, roles=roles, terms=form.terms(), reason=reason)
+    def asked(values: dict[str, Any]) -> dict[str, Any]:
+        named = {"name": values["name"], "roles": values.get("roles", ()), "terms": form.terms()}
+        return {"actor": request.actor, "key": key, **named}
 
     return form_page(
         request,
         _("Change a flow") if flow else _("Add a flow"),
         form,
-        save,
+        lambda reason, **values: flows.save_flow(**asked(values), reason=reason),
+        preview=lambda **values: flows.preview(**asked(values)),
+        delete=key and key not in FLOWS and reverse("admin:delete_flow", args=[key]),
         back=reverse("admin:accounts_flow_changelist"),
         lead=_("Asking for more takes effect at once. Asking for less waits for a second person."),
         button=_("Save"),
     )
 
 
+def delete(request: Request, key: str) -> HttpResponse:
+    return form_page(
+        request,
+        _("Delete this flow"),
+        ReasonForm(posted(request)),
+        partial(flows.delete_flow, actor=request.actor, key=key),
+        back=reverse("admin:accounts_flow_changelist"),
+        about=setup.flow(request.actor, key).name,
+        lead=_("If it applies to any role, a second person must approve."),
+    )
+
+
 @admin.register(Flow, site=site)
 class FlowAdmin(ReadOnlyAdmin):
     permission = Permission.VIEW_SETTINGS
-    title = _("Flows")
+    title, section = _("Flows"), SETTINGS
 
     def get_urls(self) -> list[URLPattern]:
         return [
             self.screen("", listing, "{}_changelist"),
             self.screen("add/", edit, "add_flow", Permission.MANAGE_SETTINGS, methods=FORM),
             self.screen("<slug:key>/change/", edit, "change_flow", Permission.MANAGE_SETTINGS, methods=FORM),
+            self.screen("<slug:key>/delete/", delete, "delete_flow", Permission.MANAGE_SETTINGS, methods=FORM),
         ]

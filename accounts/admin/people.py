@@ -7,9 +7,9 @@ from django.urls import URLPattern, reverse
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
-from accounts.admin import users
+from accounts.admin import user_rights, users
 from accounts.admin.site import ReadOnlyAdmin, site
-from accounts.models import Role, User
+from accounts.models import User
 from accounts.selectors import people
 from paysecure.core.permissions import Permission
 from paysecure.http.routes import ACTION, FORM
@@ -36,6 +36,21 @@ class StaffAdmin(ReadOnlyAdmin):
             form("<uuid:user_id>/details/", users.change_details, "change_details", manage),
             form("<uuid:user_id>/contact/", users.change_contact, "change_contact", Permission.CHANGE_CONTACT),
             form("<uuid:user_id>/placement/", users.change_placement, "change_placement", Permission.ASSIGN_ROLE),
+            form("<uuid:user_id>/role/", user_rights.give_role, "give_role", Permission.ASSIGN_ROLE),
+            form("<uuid:user_id>/grant/", user_rights.grant, "grant_permission", Permission.ASSIGN_ROLE),
+            form("<uuid:user_id>/roles/<int:held_id>/", user_rights.limit_role, "limit_role", Permission.ASSIGN_ROLE),
+            form(
+                "<uuid:user_id>/roles/<int:held_id>/remove/",
+                user_rights.remove_role,
+                "remove_role",
+                Permission.ASSIGN_ROLE,
+            ),
+            form(
+                "<uuid:user_id>/grants/<int:held_id>/remove/",
+                user_rights.revoke,
+                "revoke_grant",
+                Permission.ASSIGN_ROLE,
+            ),
             form("<uuid:user_id>/disable/", users.disable, "disable_user", manage),
             form("<uuid:user_id>/enable/", users.enable, "enable_user", Permission.ASSIGN_ROLE),
             form("<uuid:user_id>/reset-password/", users.reset_password, "reset_password", *resetters),
@@ -51,32 +66,3 @@ class StaffAdmin(ReadOnlyAdmin):
         return ", ".join(
             each.role.name + (f" ({each.branch_id})" if each.branch_id else "") for each in user.assignments.all()
         )
-
-
-def _names(phrase: Any, roles: QuerySet[Role]) -> str:
-    # A phrase, because a narrow screen shows no column headings.
-    return phrase % {"roles": ", ".join(role.name for role in roles)} if roles else ""
-
-
-@admin.register(Role, site=site)
-class RoleAdmin(ReadOnlyAdmin):
-    permission = Permission.VIEW_ROLE
-    list_display = ("name", "reach", "included", "excluded", "added")
-    ordering = ("id",)
-    empty_value_display = ""
-    title = _("Roles")
-
-    def get_queryset(self, request: Any) -> QuerySet[Role]:
-        return people.roles(request.actor)
-
-    @admin.display(description=_("includes"))
-    def included(self, role: Role) -> str:
-        return _names(_("Includes %(roles)s"), role.includes.all())
-
-    @admin.display(description=_("excludes"))
-    def excluded(self, role: Role) -> str:
-        return _names(_("Never with %(roles)s"), role.excludes.all())
-
-    @admin.display(description=_("adds"))
-    def added(self, role: Role) -> str:
-        return ", ".join(f"{each.content_type.app_label}.{each.codename}" for each in role.permissions.all())

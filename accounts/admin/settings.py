@@ -1,5 +1,3 @@
-import hashlib
-import json
 from functools import partial
 from typing import Any
 
@@ -9,8 +7,8 @@ from django.http import HttpResponse
 from django.urls import URLPattern, reverse
 from django.utils.translation import gettext_lazy as _
 
-from accounts.admin.forms import form_page, number_field, reason_field
-from accounts.admin.site import ReadOnlyAdmin, site, staff_page
+from accounts.admin.forms import EditForm, form_page, number_field, reason_field
+from accounts.admin.site import SETTINGS, ReadOnlyAdmin, site, staff_page
 from accounts.models import Approval, Institution
 from accounts.services import settings
 from accounts.services.figures import FIGURES, GROUPS, Figure
@@ -35,20 +33,12 @@ def _field(figure: Figure, value: Any) -> forms.Field:
     )
 
 
-class SettingsForm(Form):
-    seen = forms.CharField(widget=forms.HiddenInput)
-    reason = reason_field()
-
+class SettingsForm(EditForm):
     def __init__(self, data: Any, current: dict[str, Any]) -> None:
-        self.current, self.version = current, hashlib.sha256(json.dumps(current).encode()).hexdigest()
-        super().__init__(data, {"seen": self.version})
+        self.current = current
+        super().__init__(data, editing=current)
         self.fields.update({name: _field(figure, current[name]) for name, figure in FIGURES.items()})
         self.adapt_fields()
-
-    def clean_seen(self) -> None:
-        # Otherwise an old form would put back what a colleague has just changed.
-        if self.cleaned_data["seen"] != self.version:
-            raise forms.ValidationError(_("The settings have changed since you opened this form. Open it again."))
 
     @property
     def groups(self) -> list[tuple[Any, list[forms.BoundField]]]:
@@ -91,7 +81,14 @@ def change(request: Request) -> HttpResponse:
 
     back = reverse("admin:accounts_institution_changelist")
     return form_page(
-        request, _("Change settings"), form, save, back=back, lead=_SAFER_AT_ONCE, template="admin/settings_form.html"
+        request,
+        _("Change settings"),
+        form,
+        save,
+        preview=lambda **_values: settings.preview(actor=request.actor, values=form.changes()),
+        back=back,
+        lead=_SAFER_AT_ONCE,
+        template="admin/settings_form.html",
     )
 
 
@@ -117,7 +114,7 @@ def choose_preset(request: Request) -> HttpResponse:
 @admin.register(Institution, site=site)
 class SettingsAdmin(ReadOnlyAdmin):
     permission = Permission.VIEW_SETTINGS
-    title = _("Settings")
+    title, section = _("Figures"), SETTINGS
 
     def get_urls(self) -> list[URLPattern]:
         return [

@@ -1,6 +1,7 @@
 """Django's admin with only the routes that are declared here. It saves nothing: its screens call services."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
 from uuid import UUID
@@ -11,7 +12,7 @@ from django.shortcuts import redirect, render
 from django.urls import URLPattern, URLResolver, include, path, reverse
 from django.utils.translation import gettext_lazy as _
 
-from accounts.selectors import approvals, people
+from accounts.selectors import approvals, people, reviews
 from accounts.services import cases
 from accounts.web.sign_in import logout
 from audit.services.enforcement import offers
@@ -21,6 +22,29 @@ from paysecure.http.request import Request
 from paysecure.http.routes import ACTION, READ, Door, admits
 
 staff_only = admits(Door.STAFF, Permission.ENTER_ADMIN)
+
+
+# Tabs of one section share a place in the first row, and make up a second.
+ACCESS, SETTINGS = _("Access"), _("Settings")
+
+
+@dataclass(frozen=True)
+class Tab:
+    route: str
+    title: Any
+    permissions: tuple[Permission, ...]  # Any one of them shows it.
+    section: Any = None
+
+
+def staff_screen(
+    route: str, view: Callable[..., Any], name: str, *to: Permission, methods: tuple[str, ...] = READ
+) -> URLPattern:
+    @admits(Door.STAFF, *to, methods=methods)
+    def declared(request: Request, **kwargs: Any) -> Any:
+        request.current_app = site.name
+        return view(request, **kwargs)
+
+    return path(route, declared, name=name)
 
 
 def staff_page(request: HttpRequest, template: str, title: Any, **context: Any) -> HttpResponse:
@@ -36,6 +60,8 @@ def desk(request: Request) -> HttpResponse:
         _("Your desk"),
         cases=people.open_cases(actor),
         waiting=approvals.waiting(actor),
+        reviews=reviews.waiting_for(actor),
+        can_elevate=offers(actor, Permission.REQUEST_ELEVATION),
         queues=people.joining_and_leaving(actor),
         can_invite=offers(actor, Permission.INVITE_CUSTOMER),
         can_add_staff=offers(actor, Permission.ASSIGN_ROLE),
@@ -61,16 +87,39 @@ class StaffSite(admin.AdminSite):
     site_title = _("Staff desk")
     enable_nav_sidebar = False
 
+    def __init__(self, name: str = "admin") -> None:
+        super().__init__(name)
+        self.tabs: list[Tab] = []
+        self.pages: list[URLPattern] = []
+
+    def register(self, model_or_iterable: Any, admin_class: Any = None, **options: Any) -> None:
+        super().register(model_or_iterable, admin_class, **options)
+        self.tabs += [tab for screens in self._registry.values() for tab in _tab_of(screens) if tab not in self.tabs]
+
+    def add_page(self, route: str, view: Callable[..., Any], tab: Tab) -> None:
+        """For a page that belongs to no model."""
+        self.pages.append(staff_screen(route, view, tab.route, *tab.permissions))
+        self.tabs.append(tab)
+
     def has_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perm(Permission.ENTER_ADMIN)
 
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
-        lists = [
-            (reverse(f"admin:{screens.opts.app_label}_{screens.opts.model_name}_changelist"), screens.title)
-            for screens in self._registry.values()
-            if isinstance(screens, ReadOnlyAdmin) and screens.title and screens.is_offered(request)
-        ]
-        return {**super().each_context(request), "lists": lists}
+        actor = getattr(request, "actor", None)
+        tabs = {
+            reverse(f"admin:{t.route}"): t for t in self.tabs if actor and any(offers(actor, p) for p in t.permissions)
+        }
+        here = next((tab for address, tab in tabs.items() if request.path.startswith(address)), None)
+        first_row: dict[str, tuple[str, bool]] = {}
+        for address, tab in tabs.items():
+            is_open = here is not None and (tab.section or tab.title) == (here.section or here.title)
+            first_row.setdefault(str(tab.section or tab.title), (address, is_open))
+        second_row = {
+            tab.title: (address, tab is here)
+            for address, tab in tabs.items()
+            if here and here.section and tab.section == here.section
+        }
+        return {**super().each_context(request), "first_row": first_row, "second_row": second_row}
 
     def get_urls(self) -> list[URLPattern | URLResolver]:
         @staff_only
@@ -91,8 +140,15 @@ class StaffSite(admin.AdminSite):
                 path(f"{model._meta.app_label}/{model._meta.model_name}/", include(screens.urls))
                 for model, screens in self._registry.items()
             ),
+            *self.pages,
             path("<slug:app_label>/", app_index, name="app_list"),
         ]
+
+
+def _tab_of(screens: Any) -> list[Tab]:
+    route = f"{screens.opts.app_label}_{screens.opts.model_name}_changelist"
+    is_listed = isinstance(screens, ReadOnlyAdmin) and screens.title
+    return [Tab(route, screens.title, (screens.permission, *screens.also_for), screens.section)] if is_listed else []
 
 
 site = StaffSite()
@@ -102,7 +158,9 @@ class ReadOnlyAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     """A model's screens, none of which adds, edits or deletes. By default, Django's own list."""
 
     permission: ClassVar[Permission]
+    also_for: ClassVar[tuple[Permission, ...]] = ()
     title: ClassVar[Any] = None  # Of its list, if it has one.
+    section: ClassVar[Any] = None
     actions = None
     list_display_links = None
     show_full_result_count = False
@@ -110,12 +168,8 @@ class ReadOnlyAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     def screen(
         self, route: str, view: Callable[..., Any], name: str, *to: Permission, methods: tuple[str, ...] = READ
     ) -> URLPattern:
-        @admits(Door.STAFF, *to or [self.permission], methods=methods)
-        def declared(request: Request, **kwargs: Any) -> Any:
-            request.current_app = site.name
-            return view(request, **kwargs)
-
-        return path(route, declared, name=name.format(f"{self.opts.app_label}_{self.opts.model_name}"))
+        name = name.format(f"{self.opts.app_label}_{self.opts.model_name}")
+        return staff_screen(route, view, name, *to or (self.permission, *self.also_for), methods=methods)
 
     def get_urls(self) -> list[URLPattern]:
         listing = partial(self.changelist_view, extra_context={"title": self.title})
@@ -132,7 +186,7 @@ class ReadOnlyAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
         return request.user.has_perm(self.permission, obj)
 
     def has_module_permission(self, request: HttpRequest) -> bool:
-        return self.has_view_permission(request)
+        return self.is_offered(request)
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False

@@ -14,7 +14,7 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.admin.forms import ReasonForm, form_page, number_field, reason_field
 from accounts.admin.site import staff_page
-from accounts.selectors import sign_ins
+from accounts.selectors import rights, sign_ins
 from accounts.services import onboarding, staff_resets, user_changes
 from accounts.services.users import MAX_CLEARANCE
 from accounts.web.forms import birth_date_field, email_field, text_field
@@ -81,6 +81,8 @@ def page(request: Request, user_id: UUID) -> HttpResponse:
         user.name,
         file=file,
         person=user,
+        held=rights.held_by(user),
+        can_assign=offers(actor, Permission.ASSIGN_ROLE, file.resource),
         security=security,
         attempts=attempts,
         case=actor.cases.get(user_id),

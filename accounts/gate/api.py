@@ -4,6 +4,7 @@ from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
+from accounts.services.api_keys import KeyBearer
 from accounts.services.tokens import Bearer
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
@@ -19,6 +20,8 @@ class ApiView(APIView):
     """Every API route: it names its permission and scope, and whether it needs a recent sign-in."""
 
     permission: ClassVar[Permission]
+    # What an API key needs, if that is something else.
+    key_permission: ClassVar[Permission | None] = None
     scope: ClassVar[str]
     sensitive: ClassVar[bool] = False
     content_negotiation_class = _AlwaysJSON
@@ -29,5 +32,5 @@ class ApiView(APIView):
 
     @property
     def actor(self) -> Actor:
-        assert isinstance(self.request.auth, Bearer)
+        assert isinstance(self.request.auth, Bearer | KeyBearer)
         return self.request.auth.actor

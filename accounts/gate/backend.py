@@ -7,7 +7,7 @@ from accounts.access.resources import describe
 from accounts.models import User
 from audit.services.enforcement import allows
 from paysecure.core.actor import Actor, Channel, Origin
-from paysecure.core.permissions import Permission
+from paysecure.core.permissions import action_named
 
 
 class DecisionBackend(BaseBackend):
@@ -30,7 +30,7 @@ def _actor_of(user: User) -> Actor:
 
 def _allows(actor: Actor, name: str, obj: object) -> bool:
     try:
-        permission, resource = Permission(name), None if obj is None else describe(obj, actor)
-    except (ValueError, LookupError):
+        resource = None if obj is None else describe(obj, actor)
+    except LookupError:
         return False
-    return allows(actor, permission, resource)
+    return allows(actor, action_named(name), resource)

@@ -1,3 +1,4 @@
+from accounts.models.api_key import ApiKey
 from accounts.models.approval import Approval
 from accounts.models.case import Case
 from accounts.models.factors import Attempt, AuthenticatorApp, CodeToken, EmailCode, Factor, PaymentCode, RecoveryCodes
@@ -5,12 +6,14 @@ from accounts.models.flow import Flow
 from accounts.models.hardware import Card, CardAuthority, Challenge, Passkey, RevocationList
 from accounts.models.institution import Branch, Holiday, Institution
 from accounts.models.mail import Mail
-from accounts.models.rights import Policy, Role, RoleAssignment
+from accounts.models.review import Review, ReviewItem
+from accounts.models.rights import DirectGrant, OutsideResource, Policy, Role, RoleAssignment
 from accounts.models.sign_in import Browser, Invitation, SeenNetwork, SignIn
 from accounts.models.user import User
 from accounts.models.visitors import Registration, ResetRequest, SpentCaptcha, Tally
 
 __all__ = [
+    "ApiKey",
     "Approval",
     "Attempt",
     "AuthenticatorApp",
@@ -21,6 +24,7 @@ __all__ = [
     "Case",
     "Challenge",
     "CodeToken",
+    "DirectGrant",
     "EmailCode",
     "Factor",
     "Flow",
@@ -28,12 +32,15 @@ __all__ = [
     "Institution",
     "Invitation",
     "Mail",
+    "OutsideResource",
     "Passkey",
     "PaymentCode",
     "Policy",
     "RecoveryCodes",
     "Registration",
     "ResetRequest",
+    "Review",
+    "ReviewItem",
     "RevocationList",
     "Role",
     "RoleAssignment",

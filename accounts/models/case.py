@@ -20,6 +20,10 @@ class CaseQuerySet(models.QuerySet["Case"]):
         found = self.filter(staff_id=staff_id, opened_at__lte=at, expires_at__gt=at, closed_at=None)
         return found.order_by("-opened_at")
 
+    def open_then(self, staff_id: uuid.UUID, at: datetime) -> "CaseQuerySet":
+        unclosed = Q(closed_at=None) | Q(closed_at__gt=at)
+        return self.filter(unclosed, staff_id=staff_id, opened_at__lte=at, expires_at__gt=at)
+
 
 class Case(Tracked, models.Model):
     """A staff member's stated reason for reading one customer."""

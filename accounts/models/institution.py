@@ -23,6 +23,8 @@ class Institution(models.Model):
     preset = models.CharField(max_length=20, default=STANDARD_PRESET)
     # The settings that differ from the preset, as `Limits.stored` writes them.
     overrides = models.JSONField(default=dict)
+    # Once two people have been able to approve, nobody acts alone again, whatever happens to either.
+    has_had_two_approvers = models.BooleanField(default=False, db_default=False)
 
     class Meta:
         default_permissions = ()

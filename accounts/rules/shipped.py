@@ -20,7 +20,8 @@ class ShippedRole:
     excludes: tuple[str, ...] = ()
 
 
-_DESK = (P.ENTER_ADMIN, P.SEARCH_CUSTOMERS, P.OPEN_CASE)
+_STAFF = (P.ENTER_ADMIN, P.REQUEST_ELEVATION)
+_DESK = (*_STAFF, P.SEARCH_CUSTOMERS, P.OPEN_CASE)
 _READ_CUSTOMER = (P.VIEW_CUSTOMER, P.VIEW_ACCOUNT, P.VIEW_TRANSACTIONS)
 
 ROLES = {
@@ -95,7 +96,12 @@ ROLES = {
             P.MANAGE_LOAN_PLANS,
             P.IMPORT_MEMBERS,
             P.APPROVE_ACCESS,
+            P.EXPLAIN_ACCESS,
+            P.VIEW_INVENTORY,
+            P.REVIEW_REVIEWERS,
+            P.REMOVE_REVIEWED_RIGHT,
             P.CHANGE_ACCOUNT,
+            P.CLASSIFY_ACCOUNT,
             P.REQUEST_CLOSURE,
             P.HANDLE_ALERTS,
             P.VIEW_TRAIL,
@@ -105,7 +111,10 @@ ROLES = {
         "Auditor",
         Reach.BANK,
         (
-            P.ENTER_ADMIN,
+            *_STAFF,
+            P.AUDIT_ACCESS,
+            P.VIEW_INVENTORY,
+            P.EXPORT_REVIEW,
             P.VIEW_TRAIL,
             P.EXPORT_TRAIL,
             P.VERIFY,
@@ -138,6 +147,10 @@ ROLES = {
             P.APPROVE_ACCESS,
             P.VIEW_REVIEWS,
             P.RUN_REVIEWS,
+            P.REMOVE_REVIEWED_RIGHT,
+            P.EXPORT_REVIEW,
+            P.EXPLAIN_ACCESS,
+            P.VIEW_ROLE,
             P.REVEAL_NATIONAL_ID,
             P.OPEN_INVESTIGATION,
             P.VIEW_REQUESTS,
@@ -170,7 +183,7 @@ ROLES = {
         ),
     ),
     "payments_operator": ShippedRole(
-        "Payments operator", Reach.BANK, (P.ENTER_ADMIN, P.EXPORT_PAYMENTS, P.IMPORT_STATEMENTS, P.PROPOSE_CORRECTION)
+        "Payments operator", Reach.BANK, (*_STAFF, P.EXPORT_PAYMENTS, P.IMPORT_STATEMENTS, P.PROPOSE_CORRECTION)
     ),
 }
 
@@ -188,7 +201,10 @@ POLICIES: dict[str, tuple[str, dict[str, Any]]] = {
     ),
     "export-networks": (
         "Exports only from the bank's networks",
-        {"permissions": [P.EXPORT_TRAIL, P.EXPORT_PAYMENTS], "when": {"outside_networks": _PRIVATE_NETWORKS}},
+        {
+            "permissions": [P.EXPORT_TRAIL, P.EXPORT_PAYMENTS, P.EXPORT_REVIEW],
+            "when": {"outside_networks": _PRIVATE_NETWORKS},
+        },
     ),
     "reveal-device": (
         "National IDs are revealed only on a trusted device",

@@ -1,16 +1,22 @@
 """Requests as their requesters and approvers see them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from uuid import UUID
 
+from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from accounts.models import Approval
-from accounts.services.approvals import KINDS, Line, find, resource_of
-from audit.services.enforcement import offers, require
+from accounts.services.approvals import KINDS, Line, Stale, find, plan_again, resource_of
+from accounts.services.effects import Effect
+from audit.models import EventType
+from audit.services.enforcement import allows, offers, require
+from audit.services.trail import record
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
+from paysecure.core.resource import Resource
 from paysecure.db.paging import Page, page_of
 
 
@@ -26,34 +32,54 @@ def _shown(actor: Actor, request: Approval) -> Shown:
     return Shown(request, str(kind.title), offers(actor, kind.approver, resource_of(request)))
 
 
-def _own_or_theirs_to_decide(actor: Actor) -> QuerySet[Approval]:
+def _audits(actor: Actor) -> bool:
+    return allows(actor, Permission.AUDIT_ACCESS, Resource("approval"))
+
+
+def _candidates(actor: Actor) -> QuerySet[Approval]:
     require(actor, Permission.ENTER_ADMIN)
-    kinds = [key for key, kind in KINDS.items() if kind.approver in actor.permissions]
+    kinds = [key for key, kind in KINDS.items() if kind.approver in actor.permissions or _audits(actor)]
     return Approval.objects.filter(Q(requester_id=actor.id) | Q(kind__in=kinds)).select_related("requester", "subject")
 
 
+def _visible(actor: Actor, requests: Iterable[Approval]) -> list[Shown]:
+    shown, audits = (_shown(actor, request) for request in requests), _audits(actor)
+    return [each for each in shown if audits or each.may_decide or each.request.requester_id == actor.id]
+
+
 def waiting(actor: Actor) -> list[Shown]:
-    """The inbox, and the actor's own requests that still wait. Oldest first."""
-    live = _own_or_theirs_to_decide(actor).filter(status=Approval.Status.PENDING, expires_at__gt=clock.now())
-    shown = (_shown(actor, request) for request in live.order_by("requested_at"))
-    return [each for each in shown if each.may_decide or each.request.requester_id == actor.id]
+    """The inbox, and the actor's own requests that still wait. Oldest first. Auditors see them all."""
+    live = _candidates(actor).filter(status=Approval.Status.PENDING, expires_at__gt=clock.now())
+    return _visible(actor, live.order_by("requested_at"))
 
 
 def settled(actor: Actor, *, cursor: str = "") -> Page[Shown]:
-    past = _own_or_theirs_to_decide(actor).exclude(status=Approval.Status.PENDING, expires_at__gt=clock.now())
+    past = _candidates(actor).exclude(status=Approval.Status.PENDING, expires_at__gt=clock.now())
     page = page_of(past, by=["requested_at", "id"], cursor=cursor)
-    shown = (_shown(actor, request) for request in page.rows)
-    return Page([each for each in shown if each.may_decide or each.request.requester_id == actor.id], page.next_cursor)
+    return Page(_visible(actor, page.rows), page.next_cursor)
+
+
+def outlook(actor: Actor, shown: Shown) -> tuple[list[Effect], str]:
+    """For a request that `read` gave: who would gain or lose what if it were approved now, or why it is stale."""
+    if shown.request.state != Approval.Status.PENDING:
+        return [], ""
+    try:
+        with transaction.atomic():
+            return plan_again(actor, shown.request)[2], ""
+    except Stale as stale:
+        return [], stale.extra["why"]
 
 
 def read(actor: Actor, approval_id: UUID) -> tuple[Shown, list[Line] | None]:
     """The lines are None once their subject's details have been erased."""
     request = find(actor, approval_id)
-    shown = _shown(actor, request)
+    shown, about = _shown(actor, request), replace(resource_of(request), requested_by=None)
     if request.requester_id == actor.id:
         require(actor, Permission.ENTER_ADMIN)
     elif shown.may_decide:
-        require(actor, Permission.VIEW_REQUESTS, replace(resource_of(request), requested_by=None))
+        require(actor, Permission.VIEW_REQUESTS, about)
+    elif _audits(actor):
+        record(EventType.STAFF_READ, require(actor, Permission.AUDIT_ACCESS, about))
     else:
         require(actor, KINDS[request.kind].approver, resource_of(request))
     content = request.content

@@ -13,10 +13,12 @@ from paysecure.core import clock
 from paysecure.core.actor import Actor, Method, Reach
 
 
-def flows_of(actor: Actor, *, as_staff: bool) -> list[Terms]:
+def flows_of(actor: Actor, *, as_staff: bool, supposing: Flow | None = None) -> list[Terms]:
+    """`supposing` is a flow as it would be after a change."""
     held = {holding.role for holding in actor.roles if (holding.reach != Reach.OWN) == as_staff}
-    base = Flow.objects.get(key=STAFF_FLOW if as_staff else CUSTOMER_FLOW)
-    return [base.terms, *(flow.terms for flow in Flow.objects.all() if held.intersection(flow.roles))]
+    stored = {flow.key: flow for flow in (*Flow.objects.all(), *([supposing] if supposing else []))}
+    base = stored[STAFF_FLOW if as_staff else CUSTOMER_FLOW]
+    return [base.terms, *(flow.terms for flow in stored.values() if held.intersection(flow.roles))]
 
 
 def circumstances_of(actor: Actor, *, as_staff: bool) -> Circumstances:

@@ -1,13 +1,12 @@
-from collections import defaultdict
 from collections.abc import Collection
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Prefetch, QuerySet
+from django.db.models import Prefetch, Q, QuerySet
 
+from accounts.access import graph
 from accounts.access.resources import describe
-from accounts.models import Case, Registration, Role, RoleAssignment, User
-from accounts.rules.roles import paths_from
+from accounts.models import Case, DirectGrant, Registration, Role, RoleAssignment, User
 from accounts.rules.shipped import ADMINISTRATOR
 from audit.models import EventType
 from audit.services.enforcement import missing, offers, require, require_or_propose
@@ -54,21 +53,20 @@ def user_for(actor: Actor, user_id: UUID, *, to: Permission) -> tuple[User, Act]
     return user, require_or_propose(actor, to, describe(user, actor))
 
 
-def holders_of(permission: Permission) -> list[User]:
-    """Active staff with a role that holds this, at any depth."""
-    app, codename = permission.split(".")
-    direct = Role.objects.filter(permissions__content_type__app_label=app, permissions__codename=codename)
-    included_by = defaultdict(list)
-    for parent, child in Role.includes.through.objects.values_list("from_role", "to_role"):
-        included_by[child].append(parent)
-    roles = paths_from(direct.values_list("pk", flat=True), included_by)
-    assignments = RoleAssignment.objects.live(clock.now()).filter(role__in=roles).exclude(role__reach=Reach.OWN)
-    return list(User.objects.filter(is_active=True, id__in=assignments.values("user")).order_by("username"))
+def holders_of(permission: Permission, *, elevated_too: bool = True) -> list[User]:
+    """Active staff who hold this by a role, at any depth, or by a direct grant."""
+    now, roles = clock.now(), graph.load_graph().holding(permission)
+    assignments = RoleAssignment.objects.live(now) if elevated_too else RoleAssignment.objects.standing(now)
+    by_role = Q(id__in=assignments.filter(role__key__in=roles, resource=None).values("user"))
+    by_grant = Q(id__in=DirectGrant.objects.live(now).filter(permission=permission).values("user"))
+    return list(graph.staff().filter(by_role | by_grant, is_active=True).order_by("username"))
 
 
-def administrators() -> list[User]:
+def administrators(*, unlimited: bool = False) -> list[User]:
     """Those who can sign in."""
     assignments = RoleAssignment.objects.live(clock.now()).filter(role__key=ADMINISTRATOR)
+    if unlimited:
+        assignments = assignments.filter(branch=None, expires_at=None)
     active = User.objects.filter(is_active=True, awaits_factors=False, id__in=assignments.values("user"))
     return [user for user in active.order_by("username") if user.has_usable_password()]
 
@@ -105,8 +103,7 @@ def describe_user(actor: Actor, user_id: UUID) -> Resource:
 def staff(actor: Actor) -> QuerySet[User]:
     require(actor, Permission.VIEW_USER, Resource("staff_list"))
     live = RoleAssignment.objects.live(clock.now())
-    members = User.objects.filter(id__in=live.exclude(role__reach=Reach.OWN).values("user"))
-    return members.prefetch_related(Prefetch("assignments", live.select_related("role").order_by("id")))
+    return graph.staff().prefetch_related(Prefetch("assignments", live.select_related("role").order_by("id")))
 
 
 def roles(actor: Actor) -> QuerySet[Role]:

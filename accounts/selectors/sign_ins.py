@@ -27,6 +27,11 @@ class Security:
     # Whether some sign-in could ask for a factor that they do not have.
     falls_short: bool
 
+    @property
+    def has_second_factor(self) -> bool:
+        """Recovery codes only stand in for one."""
+        return any(not isinstance(factor, RecoveryCodes) for factor in self.factors)
+
 
 @dataclass(frozen=True)
 class Open:

@@ -14,15 +14,17 @@ from accounts.access.resources import describe
 from accounts.models import Approval, Institution, Invitation, RoleAssignment, User
 from accounts.rules.shipped import ADMINISTRATOR, COMPLIANCE_OFFICER
 from accounts.selectors import people
-from accounts.services import notices
+from accounts.services import alerts, notices
 from accounts.services.cases import clean_reason
+from accounts.services.effects import Effect
 from audit.models import EventType
 from audit.services.enforcement import missing, offers, require, require_or_propose
 from audit.services.trail import Act, audited, record
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Capacity
-from paysecure.core.errors import AccessDenied, Conflict, InvalidInput, NotFound, Refusal, RuleBroken
+from paysecure.core.errors import AccessDenied, Conflict, InvalidInput, NotFound, RuleBroken
 from paysecure.core.permissions import Permission
+from paysecure.core.policy import wherever_and_whenever
 from paysecure.core.resource import Resource
 
 Status = Approval.Status
@@ -42,6 +44,8 @@ class Plan:
     # Everything that will change. If these come out differently at approval, the request is stale.
     lines: Sequence[Line]
     subject: User | None = None
+    # It reaches beyond the resource's branches, so an approver who is confined to one will not do.
+    is_bank_wide: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,6 +58,8 @@ class Kind:
     plan: Callable[[Actor, Terms], Plan]
     # Given the act of whoever settles it, and the requester's reason.
     apply: Callable[[Act, Terms, str], None]
+    # Who would gain or lose what today, for terms that `plan` has just accepted.
+    effects: Callable[[Actor, Terms], list[Effect]] | None = None
 
 
 KINDS: dict[str, Kind] = {}
@@ -70,11 +76,28 @@ def differences(lines: Iterable[tuple[Any, Any, Any]]) -> list[Line]:
 
 def take_turn(actor: Actor) -> Actor:
     """Wait for earlier changes to rights and settings, and return the actor as those have left them."""
-    Institution.lock()
+    if not Institution.lock().has_had_two_approvers:
+        # Every change that could take an approver away comes through here first.
+        approvers = people.holders_of(Permission.APPROVE_ACCESS, elevated_too=False)
+        if sum(user.has_usable_password() for user in approvers) > 1:
+            Institution.objects.update(has_had_two_approvers=True)
     if actor.user_id is None:
         return replace(actor, bank=actors.nobody(actor.origin).bank)
     now = actors.person(User.objects.get(id=actor.id), actor.origin, capacity=actor.capacity)
     return replace(now, proof=actor.proof)
+
+
+class Preview(NamedTuple):
+    lines: Sequence[Line]
+    effects: list[Effect]
+
+
+def preview(actor: Actor, kind: Kind, terms: Terms) -> Preview:
+    """What `submit` would do with no second person to look first. It has no effects if one would."""
+    with audited(require_or_propose(actor, kind.permission)):
+        plan = kind.plan(actor, terms)
+        is_outright = bool(require_or_propose(actor, kind.permission, plan.resource).decision)
+        return Preview(plan.lines, kind.effects(actor, terms) if kind.effects and is_outright else [])
 
 
 def submit(actor: Actor, kind: Kind, terms: Terms, reason: str) -> Approval | None:
@@ -101,7 +124,7 @@ def submit(actor: Actor, kind: Kind, terms: Terms, reason: str) -> Approval | No
             kind=kind.key,
             requester_id=actor.id,
             subject=plan.subject,
-            branches=sorted(plan.resource.branches),
+            branches=[] if plan.is_bank_wide else sorted(plan.resource.branches),
             justification=reason,
             requested_at=clock.now(),
             expires_at=clock.now() + actor.bank.limits.approval_lifetime,
@@ -110,7 +133,7 @@ def submit(actor: Actor, kind: Kind, terms: Terms, reason: str) -> Approval | No
         request.save(force_insert=True)
         _record(EventType.APPROVAL_REQUESTED, act, request, reason)
         if _is_only_administrator(actor):
-            _act_alone(act, request, terms)
+            _act_alone(act, request, terms, plan.lines)
         else:
             _tell_approvers(actor, request)
     return request
@@ -118,21 +141,25 @@ def submit(actor: Actor, kind: Kind, terms: Terms, reason: str) -> Approval | No
 
 def _is_only_administrator(actor: Actor) -> bool:
     """True only until someone else who can approve has joined. Disabling them does not bring it back."""
-    ever = RoleAssignment.objects.filter(role__key__in=(ADMINISTRATOR, COMPLIANCE_OFFICER)).exclude(user_id=actor.id)
+    if ADMINISTRATOR not in actor.staff_roles or Institution.objects.get().has_had_two_approvers:
+        return False
+    ever = RoleAssignment.objects.filter(role__key__in=(ADMINISTRATOR, COMPLIANCE_OFFICER), is_elevation=False)
+    ever = ever.exclude(user_id=actor.id)
     joined = Invitation.objects.filter(user__in=ever.values("user"), used_at__isnull=False)
     has_password = any(user.has_usable_password() for user in User.objects.filter(id__in=ever.values("user")))
-    return ADMINISTRATOR in actor.staff_roles and not has_password and not joined.exists()
+    return not has_password and not joined.exists()
 
 
-def _act_alone(act: Act, request: Approval, terms: Terms) -> None:
+def _act_alone(act: Act, request: Approval, terms: Terms, lines: Sequence[Line]) -> None:
     actor, kind = act.actor, KINDS[request.kind]
     kind.apply(act, terms, request.justification)
     _settle(act, request, Status.ALONE, EventType.ACTED_ALONE, "")
     words = _("%(who)s, the bank's only administrator, did this without a second person: %(what)s.")
-    for user in {*people.holders_of(Permission.HANDLE_ALERTS), *people.holders_of(Permission.VERIFY)}:
-        notices.tell(
-            user, actor, _("An administrator acted alone"), words % {"who": actor.username, "what": kind.title}
-        )
+    what = f"{kind.title} ({request.subject.username})" if request.subject else kind.title
+    # What concerns a person stays behind the sign-in.
+    changes = [] if request.subject else [f"{label}: {old or '-'} → {new or '-'}" for label, old, new in lines]
+    said = [words % {"who": actor.username, "what": what}, *changes, request.justification, _address(request)]
+    alerts.send(act.about(resource_of(request)), "acted_alone", _("An administrator acted alone"), *said)
 
 
 def _address(request: Approval) -> str:
@@ -153,7 +180,7 @@ def resource_of(request: Approval) -> Resource:
     )
 
 
-def _record(event_type: EventType, act: Act, request: Approval, justification: str) -> None:
+def _record(event_type: EventType, act: Act, request: Approval, justification: str, **details: Any) -> None:
     record(
         event_type,
         act.about(resource_of(request)),
@@ -161,14 +188,15 @@ def _record(event_type: EventType, act: Act, request: Approval, justification: s
         kind=request.kind,
         requested_by=request.requester.username,
         status=request.status,
+        **details,
     )
 
 
-def _settle(act: Act, request: Approval, status: str, event_type: EventType, comment: str) -> None:
+def _settle(act: Act, request: Approval, status: str, event_type: EventType, comment: str, **details: Any) -> None:
     request.status, request.comment = status, comment
     request.decided_by_id, request.decided_at = act.actor.id, clock.now()
     request.save(update_fields=["status", "comment", "decided_by", "decided_at"])
-    _record(event_type, act, request, comment or request.justification)
+    _record(event_type, act, request, comment or request.justification, **details)
     if request.requester_id != act.actor.id and request.requester.is_active:
         words = f"{KINDS[request.kind].title}: {request.state_label}."
         notices.tell(request.requester, act.actor, _("Your request has been decided"), words, _address(request))
@@ -203,30 +231,42 @@ def _decide(actor: Actor, approval_id: UUID, comment: str, *, approving: bool) -
         if not approving:
             _settle(act, request, Status.REJECTED, EventType.APPROVAL_REJECTED, comment)
             return request
-        plan, terms = _plan_again(act, request)
+        try:
+            plan, terms, effects = plan_again(actor, request)
+        except Stale as stale:
+            _settle(act, request, Status.STALE, EventType.APPROVAL_REJECTED, stale.extra["why"])
+            raise
         KINDS[request.kind].apply(act.about(plan.resource), terms, request.justification)
-        _settle(act, request, Status.APPROVED, EventType.APPROVAL_GIVEN, comment)
+        shown = {
+            "gains": [f"{each.who}: {'; '.join(each.gains)}" for each in effects if each.gains],
+            "losses": [f"{each.who}: {'; '.join(each.loses)}" for each in effects if each.loses],
+        }
+        _settle(act, request, Status.APPROVED, EventType.APPROVAL_GIVEN, comment, **(shown if effects else {}))
     return request
 
 
-def _plan_again(act: Act, request: Approval) -> tuple[Plan, Terms]:
+class Stale(Conflict):
+    keeps_changes = True
+
+
+def plan_again(actor: Actor, request: Approval) -> tuple[Plan, Terms, list[Effect]]:
     """The requester must still hold the right, and the change must still be the one that was shown."""
     kind, content = KINDS[request.kind], request.content
-    requester = actors.as_if_signed_in(request.requester, act.actor.origin, capacity=Capacity.STAFF)
+    requester = actors.as_if_signed_in(request.requester, actor.origin, capacity=Capacity.STAFF)
+    # Their own time, place and device were checked when they asked.
+    requester = replace(requester, policies=wherever_and_whenever(requester.policies))
     why = _("What it would change is no longer what it showed.")
     try:
         if content is not None:
-            plan = kind.plan(requester, content["terms"])
+            terms = content["terms"]
+            plan = kind.plan(requester, terms)
             if not offers(requester, kind.permission, plan.resource):
                 why = _("Whoever asked for it no longer has the right to.")
             elif [list(line) for line in plan.lines] == content["lines"]:
-                return plan, content["terms"]
+                return plan, terms, kind.effects(requester, terms) if kind.effects else []
     except (InvalidInput, RuleBroken, Conflict, NotFound) as obstacle:
         why = obstacle.message
-    _settle(act, request, Status.STALE, EventType.APPROVAL_REJECTED, why)
-    stale: Refusal = Conflict("request_stale", _("This request is out of date, and nothing was changed. %s") % why)
-    stale.keeps_changes = True
-    raise stale
+    raise Stale("request_stale", _("This request is out of date, and nothing was changed. %s") % why, why=why)
 
 
 def approve(*, actor: Actor, approval_id: UUID, comment: str) -> Approval:

@@ -12,7 +12,7 @@ from accounts.models import Approval, CardAuthority, Institution
 from accounts.rules import certificates
 from accounts.rules.certificates import CertificateRefused
 from accounts.services import approvals, revocation_lists
-from accounts.services.approvals import Kind, Line, Plan, Terms
+from accounts.services.approvals import Kind, Line, Plan, Terms, differences
 from accounts.services.cases import clean_reason
 from audit.models import EventType
 from audit.services.enforcement import missing, require
@@ -43,6 +43,12 @@ def _clean_url(url: str) -> str:
     return url
 
 
+def _clean_urls(urls: Sequence[str]) -> list[str]:
+    if len(urls) > MOST_URLS:
+        raise InvalidInput("invalid_input", _("Give at most %(most)d.") % {"most": MOST_URLS}, field="list_urls")
+    return list(dict.fromkeys(map(_clean_url, urls)))
+
+
 def _read(terms: Terms) -> CardAuthority:
     try:
         chain = certificates.read_certificates(terms["pem"].encode(errors="replace"))
@@ -53,16 +59,12 @@ def _read(terms: Terms) -> CardAuthority:
         if not summary.is_authority or summary.not_after <= clock.now():
             message = _("%(name)s is not a certificate authority, or has expired.") % {"name": summary.subject}
             raise InvalidInput("invalid_input", message, field="pem")
-    for field, count, most in (
-        ("pem", len(chain), MOST_CERTIFICATES),
-        ("list_urls", len(terms["list_urls"]), MOST_URLS),
-    ):
-        if count > most:
-            raise InvalidInput("invalid_input", _("Give at most %(most)d.") % {"most": most}, field=field)
+    if len(chain) > MOST_CERTIFICATES:
+        raise InvalidInput("invalid_input", _("Give at most %(most)d.") % {"most": MOST_CERTIFICATES}, field="pem")
     return CardAuthority(
         name=clean_text(terms["name"], field="name", least=1, most=100),
         certificates=[base64.b64encode(each).decode() for each in chain],
-        list_urls=list(dict.fromkeys(map(_clean_url, terms["list_urls"]))),
+        list_urls=_clean_urls(terms["list_urls"]),
     )
 
 
@@ -98,6 +100,40 @@ _KIND = approvals.register(
         Permission.APPROVE_ACCESS,
         _plan,
         _apply,
+    )
+)
+
+
+def change_list_urls(*, actor: Actor, authority_id: UUID, list_urls: Sequence[str], reason: str) -> Approval | None:
+    """The server will fetch from them, so it needs a second person."""
+    return approvals.submit(actor, _URLS, {"authority": str(authority_id), "list_urls": list(list_urls)}, reason)
+
+
+def _plan_urls(actor: Actor, terms: Terms) -> Plan:
+    authority = CardAuthority.objects.filter(id=terms["authority"], removed_at=None).first()
+    if authority is None:
+        raise Conflict("authority_removed", _("This authority is not trusted."))
+    label, new = _("%s: revocation lists fetched from") % authority.name, _clean_urls(terms["list_urls"])
+    lines = differences([(label, " ".join(authority.list_urls), " ".join(new))])
+    return Plan(Resource("card_authority", str(authority.id)), lines)
+
+
+def _apply_urls(act: Act, terms: Terms, reason: str) -> None:
+    authority = CardAuthority.objects.get(id=terms["authority"])
+    authority.list_urls, authority.fetch_fault = _clean_urls(terms["list_urls"]), ""
+    authority.fetch_due_at = clock.now() if authority.list_urls else None
+    authority.save(update_fields=["list_urls", "fetch_fault", "fetch_due_at"])
+    record(EventType.AUTHORITY_CHANGED, act, justification=reason)
+
+
+_URLS = approvals.register(
+    Kind(
+        "authority_addresses",
+        gettext_lazy("Change where revocation lists are fetched from"),
+        Permission.MANAGE_SETTINGS,
+        Permission.APPROVE_ACCESS,
+        _plan_urls,
+        _apply_urls,
     )
 )
 

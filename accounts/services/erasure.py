@@ -2,7 +2,7 @@
 
 from django.utils.translation import gettext as _
 
-from accounts.models import Attempt, Browser, Mail, PaymentCode, RoleAssignment, SeenNetwork, SignIn, User
+from accounts.models import Attempt, Browser, Mail, PaymentCode, SeenNetwork, SignIn, User
 from accounts.services import enrolment, mail, notices, user_changes
 from audit.models import EventType, PersonKey
 from audit.services.enforcement import require
@@ -37,9 +37,8 @@ def erase(act: Act, user: User, reason: str) -> None:
     """The caller holds the user's lock, and has dealt with their accounts."""
     now = clock.now()
     user_changes.shut_out(act, user, "user_deleted")
-    for assignment in RoleAssignment.objects.live(now).filter(user=user):
-        assignment.revoked_at = now
-        assignment.save(update_fields=["revoked_at"])
+    for held in (*user.assignments.live(now), *user.direct_grants.live(now)):
+        held.revoke()
     enrolment.remove_all(user)
     for model in (PaymentCode, SignIn, Browser, SeenNetwork, Attempt, Mail):
         model.objects.filter(user=user).delete()

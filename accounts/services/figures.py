@@ -117,5 +117,16 @@ GROUPS: dict[Any, dict[str, Figure]] = {
         "approval_lifetime": Figure(_("Life of a request for approval"), LOWER, 1, 30, DAYS),
         "record_own_reads": _switch(_("Record customers' reads of their own data"), safer_on=True),
     },
+    _("Access for a time"): {
+        "longest_elevation": Figure(_("Longest elevation"), LOWER, 15, 480, MINUTES),
+        "longest_consent": Figure(_("Longest access that technical support can ask for"), LOWER, 1, 168, HOURS),
+        "longest_key": Figure(_("Longest life of an API key"), LOWER, 1, 730, DAYS),
+        "expiry_notice": Figure(_("Notice before a share or an API key ends"), HIGHER, 1, 30, DAYS),
+    },
+    _("Access reviews"): {
+        "review_time": Figure(_("Time to finish a review"), LOWER, 3, 90, DAYS),
+        "review_failures": Figure(_("Refusals and failed tries that put a person up for review"), LOWER, 1, 1_000),
+        "overdue_review_removes": _switch(_("An overdue review removes what nobody has kept"), safer_on=True),
+    },
 }
 FIGURES = {name: figure for group in GROUPS.values() for name, figure in group.items()}

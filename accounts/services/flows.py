@@ -1,20 +1,25 @@
 """Editing sign-in flows. Asking for more takes effect at once; asking for less needs a second person."""
 
 from collections.abc import Collection
+from functools import cache
 from typing import Any
+from uuid import UUID
 
 from django.utils.text import slugify
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
+from accounts.access import graph
 from accounts.models import Approval, Flow, Role
 from accounts.models.flow import STEP_NAMES
 from accounts.models.institution import MINUTES_PER_DAY
 from accounts.rules import flows
 from accounts.rules.flows import Condition, Step
-from accounts.rules.shipped import CUSTOMER_FLOW, STAFF_FLOW
-from accounts.services import approvals, steps, users
-from accounts.services.approvals import Kind, Plan, Terms, differences
+from accounts.rules.shipped import CUSTOMER_FLOW, FLOWS, STAFF_FLOW
+from accounts.selectors import people
+from accounts.services import approvals, effects, steps, users
+from accounts.services.approvals import Kind, Plan, Preview, Terms, differences
+from accounts.services.effects import Effect
 from accounts.services.words import time_of_day
 from audit.models import EventType
 from audit.services.trail import Act, record
@@ -32,8 +37,19 @@ def save_flow(
     *, actor: Actor, key: str | None, name: str, roles: Collection[str], terms: flows.Terms, reason: str
 ) -> Approval | None:
     """With no key, a new flow."""
-    asked = {"key": key, "name": name, "roles": sorted(set(roles)), "flow": terms.stored()}
-    return approvals.submit(actor, _KIND, asked, reason)
+    return approvals.submit(actor, _KIND, _asked(key, name, roles, terms), reason)
+
+
+def preview(*, actor: Actor, key: str | None, name: str, roles: Collection[str], terms: flows.Terms) -> Preview:
+    return approvals.preview(actor, _KIND, _asked(key, name, roles, terms))
+
+
+def _asked(key: str | None, name: str, roles: Collection[str], terms: flows.Terms) -> Terms:
+    return {"key": key, "name": name, "roles": sorted(set(roles)), "flow": terms.stored()}
+
+
+def delete_flow(*, actor: Actor, key: str, reason: str) -> Approval | None:
+    return approvals.submit(actor, _DELETION, {"key": key}, reason)
 
 
 def conditions_in_words(terms: flows.Terms) -> list[str]:
@@ -105,6 +121,10 @@ def _read(asked: Terms) -> tuple[Flow | None, Flow]:
     return old, new
 
 
+def _fact_names() -> list[str]:
+    return [_("name"), _("roles"), _("always asks"), _("one more step when"), _("working days only")]
+
+
 def _facts(flow: Flow | None) -> list[str]:
     if flow is None:
         return [""] * 5
@@ -115,11 +135,44 @@ def _facts(flow: Flow | None) -> list[str]:
 
 def _plan(actor: Actor, asked: Terms) -> Plan:
     old, new = _read(asked)
-    names = (_("name"), _("roles"), _("always asks"), _("one more step when"), _("working days only"))
-    labels = [f"{(old or new).name}: {name}" for name in names]
+    labels = [f"{(old or new).name}: {name}" for name in _fact_names()]
     stricter = old is None or (set(new.roles) >= set(old.roles) and new.terms.asks_as_much_as(old.terms))
     lines = differences(zip(labels, _facts(old), _facts(new), strict=True))
     return Plan(Resource("flow", new.key, only_restricts=stricter), lines)
+
+
+def _asks(flow: Flow | None) -> list[str]:
+    if flow is None:
+        return []
+    more = [_("one more step: %s") % condition for condition in conditions_in_words(flow.terms)]
+    return [*steps_in_words(flow.terms)[1:], *more, *[_("a working day")] * flow.terms.working_days_only]
+
+
+def _followers(flow: Flow | None) -> set[UUID]:
+    if flow is not None and flow.key in FOR_EVERYONE:
+        users = people.customers() if flow.key == CUSTOMER_FLOW else graph.staff()
+    else:
+        users = graph.holders_of_roles(graph.load_graph().above(flow.roles if flow else []))
+    return set(users.values_list("id", flat=True))
+
+
+def _effects(actor: Actor, asked: Terms) -> list[Effect]:
+    old, new = _read(asked)
+    return effects.on_staff_sign_in(actor, flow=new) + _effects_between(old, new)
+
+
+def _effects_between(old: Flow | None, new: Flow | None) -> list[Effect]:
+    (was, will), (asked_before, asked_after) = map(_followers, (old, new)), map(_asks, (old, new))
+
+    @cache
+    def change(follows_old: bool, follows_new: bool) -> tuple[tuple[str, ...], ...]:
+        before, after = asked_before * follows_old, asked_after * follows_new
+        return tuple(
+            tuple(_("Signing in without %s") % each for each in these if each not in those)
+            for these, those in ((before, after), (after, before))
+        )
+
+    return effects.grouped({user_id: change(user_id in was, user_id in will) for user_id in was | will})
 
 
 def _apply(act: Act, asked: Terms, reason: str) -> None:
@@ -131,6 +184,35 @@ def _apply(act: Act, asked: Terms, reason: str) -> None:
     record(EventType.FLOW_CHANGED, act, justification=reason, new=old is None)
 
 
+def _added_flow(asked: Terms) -> Flow:
+    flow = Flow.objects.filter(key=asked["key"]).exclude(key__in=FLOWS).first()
+    if flow is None:
+        raise Conflict("flow_ships", _("Only a flow that the bank has added can be deleted."))
+    return flow
+
+
+def _plan_deleting(actor: Actor, asked: Terms) -> Plan:
+    flow = _added_flow(asked)
+    lines = [(f"{flow.name}: {name}", fact, "") for name, fact in zip(_fact_names(), _facts(flow), strict=True)]
+    return Plan(Resource("flow", flow.key, only_restricts=not flow.roles), differences(lines))
+
+
+def _apply_deleting(act: Act, asked: Terms, reason: str) -> None:
+    _added_flow(asked).delete()
+    record(EventType.FLOW_CHANGED, act, justification=reason, deleted=True)
+
+
+_DELETION = approvals.register(
+    Kind(
+        "flow_deletion",
+        gettext_lazy("Delete a sign-in flow"),
+        Permission.MANAGE_SETTINGS,
+        Permission.APPROVE_ACCESS,
+        _plan_deleting,
+        _apply_deleting,
+        lambda actor, asked: _effects_between(_added_flow(asked), None),
+    )
+)
 _KIND = approvals.register(
     Kind(
         "flow",
@@ -139,5 +221,6 @@ _KIND = approvals.register(
         Permission.APPROVE_ACCESS,
         _plan,
         _apply,
+        _effects,
     )
 )

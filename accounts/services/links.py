@@ -7,12 +7,12 @@ from datetime import timedelta
 
 from django.conf import settings
 from django.urls import reverse
-from django.utils import dateformat
 from django.utils.translation import gettext as _
 
 from accounts.access import actors
 from accounts.models import Invitation, User
 from accounts.services import notices
+from accounts.services.words import moment
 from audit.models import EventType
 from audit.services.trail import Act, record, refused
 from paysecure.core import clock
@@ -34,7 +34,7 @@ def address_of(route: str, token: str) -> str:
 
 def refuse_if_held(user: User) -> None:
     if user.contact_held_until and user.is_contact_held:
-        until = dateformat.format(user.contact_held_until.astimezone(user.branch.zone), "j M Y, H:i T")
+        until = moment(user.contact_held_until, user.branch.zone)
         message = _("Staff have changed the e-mail address or phone number, so this must wait until %(time)s.")
         raise Conflict("contact_held", message % {"time": until})
 

@@ -2,13 +2,12 @@
 
 from datetime import timedelta
 
-from django.utils import dateformat
 from django.utils.translation import gettext as _
 
 from accounts.models import Factor, Invitation, User
 from accounts.rules.browsers import name_of
 from accounts.services import mail
-from accounts.services.words import length_of_time
+from accounts.services.words import length_of_time, moment
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Method
 
@@ -24,7 +23,7 @@ def _warn(user: User, actor: Actor, subject: str, *lines: str) -> None:
 
 def _whence(user: User, actor: Actor) -> str:
     return _("When: %(time)s. Address: %(address)s. Browser: %(browser)s.") % {
-        "time": dateformat.format(clock.now().astimezone(user.branch.zone), "j M Y, H:i T"),
+        "time": moment(clock.now(), user.branch.zone),
         "address": actor.origin.ip_address or _("unknown"),
         "browser": name_of(actor.origin.user_agent) or _("unknown"),
     }

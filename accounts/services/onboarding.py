@@ -8,10 +8,12 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
 from accounts.models import Approval, User
+from accounts.rules.roles import Right
 from accounts.rules.shipped import CUSTOMER
 from accounts.selectors import people
-from accounts.services import approvals, invitations, users
+from accounts.services import approvals, effects, invitations, users
 from accounts.services.approvals import Kind, Plan, Terms, differences
+from accounts.services.effects import Effect
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited
 from paysecure.core.actor import Actor
@@ -78,6 +80,10 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
     return Plan(Resource("user"), differences((label, "", value) for label, value in facts.items()))
 
 
+def _effects(actor: Actor, terms: Terms) -> list[Effect]:
+    return effects.for_one(terms["details"]["username"], [], [Right(role) for role in terms["roles"]])
+
+
 def _apply(act: Act, terms: Terms, reason: str) -> None:
     user = users.create(act, users.new_user(**terms["details"]))
     for role in terms["roles"]:
@@ -93,6 +99,7 @@ _KIND = approvals.register(
         Permission.APPROVE_ACCESS,
         _plan,
         _apply,
+        _effects,
     )
 )
 

@@ -74,7 +74,7 @@ def check_password(
                 _count(act, user, binding)
                 if user:
                     challenge.remember(actor, Method.PASSWORD, occasion, succeeded=False)
-            refusal = locked_out(actor) if looks_locked else _wrong_password(actor)
+            refusal = locked_out(actor) if looks_locked else _wrong_password(actor, occasion)
             reason = "locked_out" if locked else "user_inactive" if right else "wrong_password"
             refused(refusal, act, event_type=EventType.SIGN_IN_FAILED, reason=reason if user else "unknown_user")
         raise refusal
@@ -130,10 +130,10 @@ def _how_long(actor: Actor) -> str:
     }
 
 
-def _wrong_password(actor: Actor) -> Refusal:
-    message = _(
-        "That username and password did not work. After %(failures)d failed tries, sign-in is paused for %(time)s."
-    )
+def _wrong_password(actor: Actor, occasion: str) -> Refusal:
+    at_the_door = occasion == Attempt.Occasion.SIGN_IN
+    message = _("That username and password did not work.") if at_the_door else _("That password did not work.")
+    message += " " + _("After %(failures)d failed tries, sign-in is paused for %(time)s.")
     figures = {"failures": actor.bank.limits.lockout_failures, "time": _how_long(actor)}
     return AuthenticationFailed("wrong_password", message % figures)
 

@@ -7,8 +7,9 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
 from accounts.models import Approval, Institution
-from accounts.services import approvals, steps
-from accounts.services.approvals import Kind, Plan, Terms, differences
+from accounts.services import approvals, effects, steps
+from accounts.services.approvals import Kind, Plan, Preview, Terms, differences
+from accounts.services.effects import Effect
 from accounts.services.figures import FIGURES
 from audit.models import EventType
 from audit.services.trail import Act, record
@@ -23,6 +24,10 @@ from paysecure.core.text import scrub
 def change_settings(*, actor: Actor, values: Mapping[str, Any], reason: str) -> Approval | None:
     """Values are as `Limits.stored` writes them."""
     return approvals.submit(actor, _KIND, {"values": dict(values)}, reason)
+
+
+def preview(*, actor: Actor, values: Mapping[str, Any]) -> Preview:
+    return approvals.preview(actor, _KIND, {"values": dict(values)})
 
 
 def choose_preset(*, actor: Actor, preset: str, reason: str) -> Approval | None:
@@ -57,6 +62,10 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
     )
 
 
+def _effects(actor: Actor, terms: Terms) -> list[Effect]:
+    return effects.on_staff_sign_in(actor, limits=actor.bank.limits.with_stored(_outcome(actor.bank, terms)[1]))
+
+
 def _apply(act: Act, terms: Terms, reason: str) -> None:
     actor = act.actor
     old, (preset, new) = actor.bank.limits.stored(), _outcome(actor.bank, terms)
@@ -78,5 +87,6 @@ _KIND = approvals.register(
         Permission.APPROVE_ACCESS,
         _plan,
         _apply,
+        _effects,
     )
 )

@@ -109,9 +109,7 @@ def _apply(act: Act, terms: Terms, reason: str) -> None:
         identity_checked=terms["checked_by"],
         password_too=terms["password_too"],
     )
-    words = _(
-        "The bank has removed your second factors. You cannot sign in until you use the link in our next message."
-    )
+    words = _("The bank has removed your second factors. You cannot sign in until you use the link that we have sent.")
     notices.changed_by_staff(user, actor, _("Your factors were reset"), words)
     links.send(
         act, user, Purpose.JOIN if terms["password_too"] else Purpose.FACTORS, actor.bank.limits.invitation_lifetime

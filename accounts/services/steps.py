@@ -1,5 +1,6 @@
 """Walks a sign-in through its flows. Nobody is in, or holds a staff power, until the last step of each."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,7 +9,7 @@ from django.utils.text import get_text_list
 from django.utils.translation import gettext as _
 
 from accounts.access import actors
-from accounts.models import Attempt, SignIn
+from accounts.models import Attempt, Flow, SignIn
 from accounts.models.flow import CONDITION_NAMES
 from accounts.rules import flows
 from accounts.rules.flows import Condition, Next, Person
@@ -21,7 +22,7 @@ from accounts.services.signatures import Binding
 from audit.models import EventType
 from audit.services.trail import Act, record, refused
 from paysecure.core import clock
-from paysecure.core.actor import SECOND_FACTORS, STAFF_FACTORS, Actor, Method
+from paysecure.core.actor import SECOND_FACTORS, STAFF_FACTORS, Actor, Holding, Method, Reach
 from paysecure.core.errors import AuthenticationFailed, Conflict, Refusal, RuleBroken, TooManyAttempts
 from paysecure.core.text import scrub
 
@@ -197,19 +198,29 @@ def lacking(actor: Actor) -> tuple[Method, ...] | None:
     return None
 
 
-def administrators_who_can_sign_in(actor: Actor) -> set[str]:
+def can_always_do_staff_steps(theirs: Actor, supposing: Flow | None = None) -> bool:
+    person = Person(theirs.bank.limits, challenge.enrolled(theirs.id), is_customer=False)
+    return flows.lacking(flows_of(theirs, as_staff=True, supposing=supposing), person) is None
+
+
+def can_do_staff_steps(theirs: Actor, supposing: Flow | None = None) -> bool:
     """From a network that they have used, on an ordinary day."""
-    able = set()
-    for user in people.administrators():
-        admin = actors.person(user, actor.origin)
-        # Every other condition passes by itself.
-        lasting = [
-            replace(flow, when={name: value for name, value in flow.when.items() if name == Condition.NOT_ASKED_LATELY})
-            for flow in flows_of(admin, as_staff=True)
-        ]
-        if flows.lacking(lasting, Person(admin.bank.limits, challenge.enrolled(user.id), is_customer=False)) is None:
-            able.add(user.username)
-    return able
+    # Every other condition passes by itself.
+    lasting = [
+        replace(flow, when={name: value for name, value in flow.when.items() if name == Condition.NOT_ASKED_LATELY})
+        for flow in flows_of(theirs, as_staff=True, supposing=supposing)
+    ]
+    return flows.lacking(lasting, Person(theirs.bank.limits, challenge.enrolled(theirs.id), is_customer=False)) is None
+
+
+def could_do_staff_steps(theirs: Actor, more_roles: Iterable[str]) -> bool:
+    """If they held these staff roles as well."""
+    more = tuple(Holding(key, (key,), Reach.BANK) for key in more_roles)
+    return can_do_staff_steps(replace(theirs, roles=theirs.roles + more))
+
+
+def administrators_who_can_sign_in(actor: Actor) -> set[str]:
+    return {user.username for user in people.administrators() if can_do_staff_steps(actors.person(user, actor.origin))}
 
 
 def refuse_locking_out(actor: Actor, able_before: set[str]) -> None:

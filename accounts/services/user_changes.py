@@ -7,17 +7,18 @@ from uuid import UUID
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
+from accounts.access import graph
 from accounts.models import Approval, EmailCode, RoleAssignment, User
 from accounts.selectors import people
-from accounts.services import approvals, enrolment, links, notices, revocation, users
+from accounts.services import approvals, effects, enrolment, links, notices, revocation, safeguards, users
 from accounts.services.approvals import Kind, Line, Plan, Terms, differences
 from accounts.services.cases import clean_reason
+from accounts.services.effects import Effect
 from accounts.services.words import length_of_time
 from audit.models import EventType
 from audit.services.trail import Act, audited, record
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Reach
-from paysecure.core.errors import RuleBroken
 from paysecure.core.permissions import Permission
 
 
@@ -107,12 +108,14 @@ def disable_user(*, actor: Actor, user_id: UUID, reason: str) -> None:
     with audited(people.user_for(actor, user_id, to=Permission.MANAGE_USERS)[1]):
         reason = clean_reason(reason)
         _user, act = people.user_for(approvals.take_turn(actor), user_id, to=Permission.MANAGE_USERS)
-        user = User.objects.lock(user_id)
-        if not user.is_active:
-            return
-        if people.administrators() == [user]:
-            raise RuleBroken("last_administrator", _("This is the last administrator who can sign in."))
-        shut_out(act, user, "user_disabled")
+        disable(act, User.objects.lock(user_id), reason)
+
+
+def disable(act: Act, user: User, reason: str) -> None:
+    """The caller has taken its turn, and holds the user's lock."""
+    if user.is_active:
+        with safeguards.keeping_an_administrator():
+            shut_out(act, user, "user_disabled")
         record(EventType.USER_DISABLED, act, justification=reason)
 
 
@@ -130,6 +133,10 @@ def _plan_enabling(actor: Actor, terms: Terms) -> Plan:
     ]
     only_banks_here = all(each.role.reach == Reach.OWN for each in held)
     return Plan(replace(resource, only_restricts=only_banks_here), [] if user.is_active else lines, user)
+
+
+def _effects_of_enabling(actor: Actor, terms: Terms) -> list[Effect]:
+    return effects.for_one(effects.username_of(terms["user"]), [], graph.rights_of(UUID(terms["user"])))
 
 
 def _apply_enabling(act: Act, terms: Terms, reason: str) -> None:
@@ -169,5 +176,6 @@ _ENABLE = approvals.register(
         Permission.APPROVE_ACCESS,
         _plan_enabling,
         _apply_enabling,
+        _effects_of_enabling,
     )
 )

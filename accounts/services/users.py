@@ -1,8 +1,8 @@
 """Adding people and giving them roles."""
 
 import re
-from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from datetime import date, datetime
 from typing import Any
 
@@ -12,11 +12,13 @@ from django.db import IntegrityError
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
+from accounts.access import graph
 from accounts.access.resources import describe
 from accounts.models import Branch, Role, RoleAssignment, User
 from accounts.models.case import MAX_REASON_LENGTH, MIN_REASON_LENGTH
 from accounts.models.user import MAX_EMAIL_LENGTH
-from accounts.rules.roles import paths_from
+from accounts.rules.roles import Right, RoleGraph
+from accounts.services import alerts, revocation
 from audit.models import EventType
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited, record
@@ -28,7 +30,7 @@ from paysecure.core.text import fold, mask
 from paysecure.db.keys import keyring
 from paysecure.db.validation import clean_text
 
-MAX_NATIONAL_ID_LENGTH, MAX_CLEARANCE = 40, 9
+MAX_NATIONAL_ID_LENGTH, MAX_CLEARANCE, MIN_PHONE_DIGITS = 40, 9, 4
 _LONGEST = {"name": 100, "phone": 32, "address": 200, "department": 64}
 
 
@@ -39,6 +41,8 @@ def clean_details(**details: Any) -> dict[str, Any]:
         fault = None
         if field in _LONGEST:
             value = clean_text(value, field=field, least=int(field == "name"), most=_LONGEST[field])
+            if field == "phone" and value and sum(map(str.isdecimal, value)) < MIN_PHONE_DIGITS:
+                fault = _("Give a phone number, such as +1 212 555 0100.")
         elif field == "email":
             value = clean_email(value)
         elif field == "date_of_birth" and value and not date(1900, 1, 1) <= value <= clock.now().date():
@@ -160,20 +164,38 @@ def give_role(
     *,
     branch: str | None = None,
     expires_at: datetime | None = None,
+    resource: str | None = None,
 ) -> RoleAssignment:
     (new,) = roles_named([role])
     User.objects.lock(user.id)
-    held = list(RoleAssignment.objects.live(clock.now()).filter(user=user).select_related("role"))
-    for each in held:
-        if (each.role, each.branch_id, each.expires_at) == (new, branch, expires_at):
-            return each
-    refuse_excluded_pairs({new.pk, *(each.role_id for each in held)})
-    assignment = RoleAssignment.objects.create(user=user, role=new, branch_id=branch, expires_at=expires_at)
-    before = sorted({each.role.key for each in held})
-    after = sorted({*before, new.key})
-    about = act.about(describe(user, act.actor))
-    record(EventType.ROLE_ASSIGNED, about, justification=justification, old_roles=before, new_roles=after)
+    limits = {"role": new, "branch_id": branch, "resource_id": resource, "expires_at": expires_at}
+    if same := RoleAssignment.objects.standing(clock.now()).filter(user=user, **limits).first():
+        return same
+    roles, about = graph.load_graph(), act.about(describe(user, act.actor))
+    refuse_clash(roles, [*graph.rights_of(user.id), Right(role)])
+    with changing_roles(about, user, EventType.ROLE_ASSIGNED, justification):
+        assignment = RoleAssignment.objects.create(user=user, justification=justification, **limits)
+    if roles.is_administrative(role):
+        alert_to_new_administrator(about, user, new.name, justification)
     return assignment
+
+
+def role_keys(user: User) -> list[str]:
+    return sorted({right.role for right in graph.rights_of(user.id) if right.role})
+
+
+@contextmanager
+def changing_roles(act: Act, user: User, event_type: EventType, justification: str, **details: Any) -> Iterator[None]:
+    """Records the old and new roles, and ends whatever was opened under the old."""
+    before = role_keys(user)
+    yield
+    record(event_type, act, justification=justification, old_roles=before, new_roles=role_keys(user), **details)
+    revocation.end_everything(act, user.id, "rights_changed")
+
+
+def alert_to_new_administrator(act: Act, user: User, what: str, justification: str) -> None:
+    words = _("%(who)s has been given this: %(what)s.") % {"who": user.username, "what": what}
+    alerts.send(act, "administrator_granted", _("Administrator rights were granted"), words, justification)
 
 
 def roles_named(keys: Collection[str], field: str = "role") -> list[Role]:
@@ -184,10 +206,11 @@ def roles_named(keys: Collection[str], field: str = "role") -> list[Role]:
 
 
 def refuse_excluded_pairs(assigned: set[int]) -> None:
-    includes = defaultdict(list)
-    for parent, child in Role.includes.through.objects.values_list("from_role", "to_role"):
-        includes[parent].append(child)
-    held = paths_from(assigned, includes).keys()
-    if pair := Role.objects.filter(pk__in=held, excludes__in=held).values_list("name", "excludes__name").first():
+    keys = Role.objects.filter(pk__in=assigned).values_list("key", flat=True)
+    refuse_clash(graph.load_graph(), [Right(key) for key in keys])
+
+
+def refuse_clash(roles: RoleGraph, rights: Collection[Right]) -> None:
+    if pair := roles.clash(rights):
         message = _("Nobody may be both %(one)s and %(other)s.") % {"one": pair[0], "other": pair[1]}
         raise RuleBroken("roles_excluded", message, field="role")

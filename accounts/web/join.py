@@ -67,7 +67,9 @@ def join(request: Request) -> HttpResponse:
         with form.showing_refusals():
             data = form.cleaned_data
             invitations.accept(origin=origin, token=token, password=data["password"], code=data["code"])
-            words = _("You are set up. Sign in as %(username)s. An app's code works once, so wait for its next.")
+            words = str(_("You are set up. Sign in as %(username)s."))
+            if data["code"] or any(factor.method == Method.TOTP for factor in progress.factors):
+                words += " " + str(_("An app's code works once, so wait for its next."))
             messages.success(request, words % {"username": progress.user.username})
             return redirect("login")
     ways = [method for method in progress.lacking or WAYS if method != Method.EMAIL_CODE]

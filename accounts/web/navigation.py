@@ -5,6 +5,8 @@ from django.http import HttpRequest
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
+from accounts.services.words import time_left
+from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 
@@ -38,6 +40,7 @@ def page_context(request: HttpRequest) -> dict[str, Any]:
         "actor": actor,
         "bank": actor.bank,
         "navigation": links,
+        "elevations": [(each, time_left(each.until - clock.now())) for each in actor.elevations if each.until],
         "section": next((path for path, _label in links if _section(path) == here), None),
         "serves_demo": settings.PAYSECURE_SERVES_DEMO,
     }

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from accounts.web import devices, join, register, reset, security, sign_in, step_up
+from accounts.web import devices, elevation, join, register, reset, security, sign_in, step_up
 from paysecure.core.card_protocol import KEY_PATH
 
 urlpatterns = [
@@ -26,6 +26,7 @@ urlpatterns = [
     path("security/password/", security.change_password, name="change_password"),
     path("security/payment-code/", security.replace_payment_code, name="replace_payment_code"),
     path("security/leave/", security.leave, name="leave"),
+    path("security/elevation/end/", elevation.end, name="end_elevation"),
     path("security/stay/", security.stay, name="stay"),
     path("security/devices/", devices.overview, name="devices"),
     path("security/devices/trust/", devices.trust_browser, name="trust_browser"),

@@ -27,6 +27,7 @@ class EventType(models.TextChoices):
     SETTINGS_CHANGED = "settings_changed", _("Settings changed")
     FLOW_CHANGED = "flow_changed", _("Sign-in flow changed")
     AUTHORITY_TRUSTED = "authority_trusted", _("Card authority trusted")
+    AUTHORITY_CHANGED = "authority_changed", _("Card authority's addresses changed")
     AUTHORITY_REMOVED = "authority_removed", _("Card authority removed")
     REVOCATIONS_UPDATED = "revocations_updated", _("Revocation list updated")
     APPROVAL_REQUESTED = "approval_requested", _("Approval requested")
@@ -51,6 +52,30 @@ class EventType(models.TextChoices):
     RESET_STARTED = "reset_started", _("Password reset started by staff")
     FACTORS_RESET = "factors_reset", _("Factors reset")
     ROLE_ASSIGNED = "role_assigned", _("Role assigned")
+    ROLE_REMOVED = "role_removed", _("Role taken away")
+    ROLE_LIMITS_CHANGED = "role_limits_changed", _("Branch or end of a role changed")
+    PERMISSION_GRANTED = "permission_granted", _("Permission granted directly")
+    PERMISSION_REVOKED = "permission_revoked", _("Direct grant taken away")
+    ELEVATION_STARTED = "elevation_started", _("Elevation started")
+    ELEVATION_ENDED = "elevation_ended", _("Elevation ended early")
+    ROLE_EDITED = "role_edited", _("Role defined or edited")
+    ROLE_DELETED = "role_deleted", _("Role deleted")
+    POLICY_CHANGED = "policy_changed", _("Policy added or changed")
+    PERMISSION_DEFINED = "permission_defined", _("Outside permission defined")
+    PERMISSION_DELETED = "permission_deleted", _("Outside permission deleted")
+    RESOURCE_DEFINED = "resource_defined", _("Outside resource defined or changed")
+    RESOURCE_RETIRED = "resource_retired", _("Outside resource retired")
+    KEY_GRANTED = "key_granted", _("API key granted")
+    KEY_COLLECTED = "key_collected", _("API key shown")
+    KEY_REVOKED = "key_revoked", _("API key revoked")
+    REVIEW_OPENED = "review_opened", _("Access review opened")
+    RIGHT_REVIEWED = "right_reviewed", _("Right reviewed")
+    REVIEW_FINISHED = "review_finished", _("Access review finished")
+    REVIEW_EXPORTED = "review_exported", _("Access review exported")
+    ADMINISTRATOR_RECOVERED = "administrator_recovered", _("Administrator recovered on the server")
+    ACCESS_CHECKED = "access_checked", _("Access explained")
+    INVENTORY_READ = "inventory_read", _("Inventory read")
+    ALERT = "alert", _("Security alert")
     INVITATION_ISSUED = "invitation_issued", _("One-time link issued")
     PASSWORD_SET = "password_set", _("Password set")
     FACTOR_STARTED = "factor_started", _("Factor set-up started")
@@ -79,6 +104,11 @@ class EventType(models.TextChoices):
     SHARE_OFFERED = "share_offered", _("Account share offered")
     SHARE_ACCEPTED = "share_accepted", _("Account share accepted")
     SHARE_ENDED = "share_ended", _("Account share ended")
+    SHARE_EXTENDED = "share_extended", _("Account share extended")
+    ACCOUNT_CLASSIFIED = "account_classified", _("Account classified")
+    CONSENT_ASKED = "consent_asked", _("Technical support asked for access")
+    CONSENT_GIVEN = "consent_given", _("Technical support given access")
+    CONSENT_ENDED = "consent_ended", _("Technical support's access declined or ended")
 
 
 class Result(models.TextChoices):
@@ -123,6 +153,8 @@ class Event(models.Model):
     concealed = models.BooleanField()
     classification = models.CharField(max_length=20)
     details = models.JSONField()
+    # The assignment, grant, share, consent or key that allowed it.
+    right_used = models.CharField(max_length=50, null=True)
 
     class Meta:
         default_permissions = ()
@@ -131,6 +163,9 @@ class Event(models.Model):
             models.Index(fields=["customer_id", "id"], name="event_by_customer"),
             models.Index(fields=["event_type", "id"], name="event_by_type"),
             models.Index(fields=["timestamp"], name="event_by_time"),
+            models.Index(
+                fields=["right_used", "timestamp"], condition=models.Q(right_used__isnull=False), name="event_by_right"
+            ),
         )
 
     @property

@@ -31,7 +31,13 @@ _ABOUT_THEM = (
     EventType.TRANSFER_COMPLETED,
     EventType.SHARE_OFFERED,
     EventType.SHARE_ACCEPTED,
+    EventType.SHARE_EXTENDED,
     EventType.SHARE_ENDED,
+    EventType.CONSENT_ASKED,
+    EventType.CONSENT_ENDED,
+    EventType.ROLE_REMOVED,
+    EventType.PERMISSION_GRANTED,
+    EventType.PERMISSION_REVOKED,
 )
 
 
@@ -91,7 +97,7 @@ def staff_access(actor: Actor, *, cursor: str = "") -> Page[Look]:
     require(actor, Permission.VIEW_OWN_TRAIL, own_user(actor))
     events = Event.objects.filter(
         customer_id=actor.id,
-        event_type__in=(EventType.CASE_OPENED, EventType.STAFF_READ, EventType.TRAIL_READ),
+        event_type__in=(EventType.CASE_OPENED, EventType.STAFF_READ, EventType.TRAIL_READ, EventType.ACCESS_CHECKED),
         case_id__isnull=False,
         concealed=False,
     )
@@ -101,6 +107,7 @@ def staff_access(actor: Actor, *, cursor: str = "") -> Page[Look]:
         Permission.VIEW_CUSTOMER: _("Your profile"),
         Permission.VIEW_ACCOUNT: _("An account and its balance"),
         Permission.VIEW_TRANSACTIONS: _("An account's history"),
+        Permission.EXPLAIN_ACCESS: _("Who has access"),
         Permission.VIEW_CUSTOMER_TRAIL: _("Your activity"),
         Permission.VIEW_TRAIL: _("Your activity"),
     }

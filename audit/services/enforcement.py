@@ -12,7 +12,7 @@ from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.decision import Decision, Outcome, Reason, decide
 from paysecure.core.errors import AccessDenied, CaseRequired, NotFound, Refusal, SignInRequired, StepUpRequired
-from paysecure.core.permissions import Permission, Trait
+from paysecure.core.permissions import Action, Permission, Trait
 from paysecure.core.resource import Resource
 from paysecure.core.text import scrub
 
@@ -39,19 +39,24 @@ _WORDS = {
     Reason.FRESH_FACTOR_REQUIRED: gettext_noop("Confirm that it is you before you do this."),
     Reason.SECOND_PERSON_REQUIRED: gettext_noop("A second person must approve this."),
 }
-_CONDITIONS = (Reason.FRESH_FACTOR_REQUIRED, Reason.CASE_REQUIRED, Reason.SECOND_PERSON_REQUIRED)
+_POLICY_CONDITIONS = {
+    "outside_hours": gettext_noop("outside opening hours"),
+    "non_working_day": gettext_noop("on non-working days"),
+    "clearance_below": gettext_noop("without enough clearance"),
+    "outside_networks": gettext_noop("outside the bank's networks"),
+    "untrusted_device": gettext_noop("on a browser that is not trusted"),
+}
 _NO_SESSION = (Reason.NOT_SIGNED_IN, Reason.USER_INACTIVE, Reason.SESSION_EXPIRED)
 
 
-def allows(actor: Actor, permission: Permission, resource: Resource | None = None) -> bool:
+def allows(actor: Actor, permission: Action, resource: Resource | None = None) -> bool:
     """For filtering a list. It records nothing, so it never stands in for `require`."""
     return bool(decide(actor, permission, resource, clock.now()))
 
 
 def offers(actor: Actor, permission: Permission, resource: Resource | None = None) -> bool:
     """For showing a link or a button: allowed now, or after a fresh factor, a case or an approval."""
-    decision = decide(actor, permission, resource, clock.now())
-    return bool(decision) or decision.reason in _CONDITIONS
+    return decide(actor, permission, resource, clock.now()).is_within_reach
 
 
 def require(actor: Actor, permission: Permission, resource: Resource | None = None, **details: Any) -> Act:
@@ -68,7 +73,7 @@ def require(actor: Actor, permission: Permission, resource: Resource | None = No
         return act
     # To a customer, somebody else's object looks like a missing one. The record holds the true reason.
     hidden = resource is not None and not actor.uses_staff_power and not resource.is_held_by(actor, at)
-    refusal = nothing_here() if hidden and actor.user_id else _refusal_for(decision, permission, resource)
+    refusal = nothing_here() if hidden and actor.user_id else _refusal_for(act, decision)
     raise refused(refusal, act, reason=decision.reason, **details)
 
 
@@ -96,9 +101,11 @@ def nothing_here() -> NotFound:
     return NotFound("not_found", _("There is nothing at this address."))
 
 
-def _refusal_for(decision: Decision, permission: Permission, resource: Resource | None) -> AccessDenied:
-    reason = decision.reason
-    message = _(_WORDS.get(reason, _WORDS[Reason.NO_PERMISSION])) % {"basis": decision.basis}
+def _refusal_for(act: Act, decision: Decision) -> AccessDenied:
+    permission, resource, reason, basis = act.action, act.resource, decision.reason, decision.basis
+    if reason == Reason.POLICY and (when := act.actor.policies[basis].get("when")):
+        basis += ": " + _(", or ").join(_(words) for name, words in _POLICY_CONDITIONS.items() if name in when)
+    message = _(_WORDS.get(reason, _WORDS[Reason.NO_PERMISSION])) % {"basis": basis}
     if reason in _NO_SESSION:
         return SignInRequired(reason, message)
     if reason == Reason.CASE_REQUIRED and resource is not None:

@@ -71,6 +71,7 @@ def _event(
         concealed=bool(case and case.concealed),
         classification=resource.classification,
         details=details,
+        right_used=decision.right or None if decision is not None and result == Result.SUCCESS else None,
     )
 
 

@@ -2,22 +2,24 @@ from functools import partial
 from typing import Any
 from uuid import UUID
 
+from django import forms
 from django.contrib import admin, messages
 from django.http import HttpResponse
 from django.shortcuts import redirect
-from django.urls import URLPattern
+from django.urls import URLPattern, reverse
 from django.utils.translation import gettext_lazy as _
 
-from accounts.admin.forms import ReasonForm
+from accounts.admin.forms import ReasonForm, choice_field, form_page, reason_field
 from accounts.admin.site import ReadOnlyAdmin, site, staff_page
+from accounts.models.rights import CLASSIFICATIONS
 from audit.services.enforcement import offers
 from banking.models import Account
 from banking.selectors import customers
 from banking.selectors.accounts import account_for
-from banking.services import accounts
+from banking.services import accounts, classification
 from banking.web.accounts import history_context
 from paysecure.core.permissions import Permission
-from paysecure.http.forms import posted
+from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import FORM
 
@@ -30,6 +32,8 @@ def account(request: Request, account_id: UUID) -> HttpResponse:
         "account": found,
         "case": actor.cases.get(found.owner_id),
         "can_suspend": offers(actor, Permission.SUSPEND_ACCOUNT, act.resource),
+        "can_classify": offers(actor, Permission.CLASSIFY_ACCOUNT, act.resource),
+        "can_explain": offers(actor, Permission.EXPLAIN_ACCESS, act.resource),
     }
     if offers(actor, Permission.VIEW_CUSTOMER, act.resource):
         context["profile"] = customers.profile(actor, found.owner_id)
@@ -52,17 +56,40 @@ def set_suspension(request: Request, account_id: UUID, *, suspend: bool) -> Http
     return staff_page(request, "admin/suspension.html", title, form=form, account=found, suspend=suspend)
 
 
+class ClassifyForm(Form):
+    classification = choice_field(_("Classification"), CLASSIFICATIONS, widget=forms.RadioSelect)
+    reason = reason_field()
+
+
+def classify(request: Request, account_id: UUID) -> HttpResponse:
+    found, _act = account_for(request.actor, account_id, to=Permission.VIEW_ACCOUNT)
+    return form_page(
+        request,
+        _("Classify this account"),
+        ClassifyForm(posted(request), {"classification": found.classification}),
+        partial(classification.classify_account, actor=request.actor, account_id=account_id),
+        back=reverse("admin:banking_account_change", args=[account_id]),
+        then=reverse("admin:banking_customer_change", args=[found.owner_id]),
+        about=f"{found.name} · {found.number}",
+        lead=_(
+            "Only staff with clearance reach a confidential account. Making it standard again needs a second person."
+        ),
+        button=_("Save"),
+    )
+
+
 @admin.register(Account, site=site)
 class AccountAdmin(ReadOnlyAdmin):
     """There is no list of accounts: the way to one is through its holder, under a case."""
 
-    permission = Permission.VIEW_ACCOUNT
+    permission, also_for = Permission.VIEW_ACCOUNT, (Permission.REQUEST_ACCOUNT_ACCESS,)
 
     def get_urls(self) -> list[URLPattern]:
         change = partial(self.screen, methods=FORM)
         right = Permission.SUSPEND_ACCOUNT
         return [
             self.screen("<uuid:account_id>/change/", account, "{}_change"),
+            change("<uuid:account_id>/classify/", classify, "classify", Permission.CLASSIFY_ACCOUNT),
             change("<uuid:account_id>/suspend/", partial(set_suspension, suspend=True), "suspend", right),
             change("<uuid:account_id>/unsuspend/", partial(set_suspension, suspend=False), "unsuspend", right),
         ]

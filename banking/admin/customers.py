@@ -1,28 +1,30 @@
+from functools import partial
 from typing import Any
 from uuid import UUID
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.http import HttpResponse
 from django.shortcuts import redirect
 from django.urls import URLPattern, reverse, reverse_lazy
 from django.utils.translation import gettext_lazy as _
 
 from accounts.admin import users
-from accounts.admin.forms import ReasonForm, reason_field
+from accounts.admin.forms import ReasonForm, form_page, minutes_field, reason_field
 from accounts.admin.site import ReadOnlyAdmin, site, staff_page
 from accounts.models.case import MAX_TICKET_LENGTH
+from accounts.selectors import people
 from accounts.services import cases
 from audit.models import Purpose
 from audit.services.enforcement import offers
 from banking.models import Customer
-from banking.selectors import customers
-from banking.services import leaving
+from banking.selectors import customers, shares
+from banking.services import consents, leaving
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import Form, local_path, posted
 from paysecure.http.request import Request
-from paysecure.http.routes import FORM
+from paysecure.http.routes import ACTION, FORM
 
 
 class SearchForm(Form):
@@ -86,8 +88,36 @@ def customer(request: Request, customer_id: UUID) -> HttpResponse:
         profile=file.profile,
         accounts=file.accounts,
         case=actor.cases.get(customer_id),
+        consents=shares.consents_asked_by(actor, customer_id),
         sees_trail=offers(actor, Permission.VIEW_CUSTOMER_TRAIL) or offers(actor, Permission.VIEW_TRAIL),
     )
+
+
+def ask_for_access(request: Request, customer_id: UUID) -> HttpResponse:
+    actor, form = request.actor, Form(posted(request))
+    person, _act = people.customer_for(actor, customer_id, to=Permission.REQUEST_ACCOUNT_ACCESS)
+    form.fields["minutes"] = minutes_field(consents.LEAST_MINUTES, consents.most_minutes(actor))
+    form.adapt_fields()
+    return form_page(
+        request,
+        _("Ask for read-only access"),
+        form,
+        partial(consents.ask_for_access, actor=actor, customer_id=customer_id),
+        back=reverse("admin:banking_customer_change", args=[customer_id]),
+        about=person.name,
+        lead=_(
+            "They are asked in their own banking, pick the account, and can end it. The time starts when they agree."
+        ),
+        done=_("They have been asked. Tell them the reference, so that they know that the request is yours."),
+        button=_("Ask them"),
+    )
+
+
+def give_up_access(request: Request, consent_id: UUID) -> HttpResponse:
+    consent = consents.give_up_access(actor=request.actor, consent_id=consent_id)
+    messages.success(request, _("That request or access has ended."))
+    has_case = consent.customer_id in request.actor.cases
+    return redirect("admin:banking_customer_change", consent.customer_id) if has_case else redirect("admin:index")
 
 
 delete_user = users.action(
@@ -106,10 +136,12 @@ class CustomerAdmin(ReadOnlyAdmin):
     title = _("Customers")
 
     def get_urls(self) -> list[URLPattern]:
-        readers = (Permission.VIEW_CUSTOMER, Permission.VIEW_ACCOUNT)
+        readers, asks = (Permission.VIEW_CUSTOMER, Permission.VIEW_ACCOUNT), Permission.REQUEST_ACCOUNT_ACCESS
         return [
             self.screen("", search, "{}_changelist"),
             self.screen("<uuid:customer_id>/change/", customer, "{}_change", *readers),
             self.screen("<uuid:customer_id>/case/", open_case, "open_case", methods=FORM),
+            self.screen("<uuid:customer_id>/access/", ask_for_access, "ask_for_access", asks, methods=FORM),
+            self.screen("access/<uuid:consent_id>/end/", give_up_access, "give_up_access", asks, methods=ACTION),
             self.screen("<uuid:user_id>/delete/", delete_user, "delete_user", Permission.MANAGE_USERS, methods=FORM),
         ]

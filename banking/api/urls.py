@@ -1,8 +1,10 @@
 from django.urls import path
 
-from banking.api import accounts, transfers
+from banking.api import access, accounts, transfers
 
 urlpatterns = [
+    path("access/check", access.Check.as_view(), name="api_access_check"),
+    path("access/inventory", access.Inventory.as_view(), name="api_inventory"),
     path("accounts", accounts.Accounts.as_view(), name="api_accounts"),
     path("accounts/<uuid:account_id>", accounts.OneAccount.as_view(), name="api_account"),
     path("accounts/<uuid:account_id>/transactions", accounts.Transactions.as_view(), name="api_transactions"),

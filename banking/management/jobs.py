@@ -1,7 +1,17 @@
 """What the worker does. Any number of workers may run it at once."""
 
 from accounts.access import actors
-from accounts.services import erasure, housekeeping, mail, payment_codes, resets, revocation_lists
+from accounts.services import (
+    api_keys,
+    erasure,
+    housekeeping,
+    mail,
+    payment_codes,
+    resets,
+    review_schedule,
+    revocation_lists,
+)
+from banking.services import share_notices
 from paysecure.core.actor import Actor, Channel
 from paysecure.core.permissions import Permission
 
@@ -21,6 +31,10 @@ def run_prompt() -> None:
 def run_slow() -> None:
     actor = _worker()
     payment_codes.send_withheld(actor=actor)
+    share_notices.warn_of_expiry(actor=actor)
+    api_keys.warn_of_expiry(actor=actor)
+    review_schedule.open_due(actor=actor)
+    review_schedule.follow_up(actor=actor)
     erasure.destroy_keys(actor=actor)
     housekeeping.forget_expired(actor=actor)
     revocation_lists.fetch_due(actor=actor)

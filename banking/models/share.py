@@ -49,11 +49,14 @@ class Share(Tracked, models.Model):
     expires_at = models.DateTimeField(null=True)
     accepted_at = models.DateTimeField(null=True)
     ended_at = models.DateTimeField(null=True)
+    # When both sides were told that it is about to end.
+    warned_at = models.DateTimeField(null=True)
 
     objects: ClassVar = ShareQuerySet.as_manager()
 
     class Meta:
         default_permissions = ()
+        indexes = (models.Index(fields=["expires_at"], name="share_by_end"),)
 
     def concerns(self) -> uuid.UUID | None:
         return self.account.owner_id

@@ -9,7 +9,7 @@ from django.db import transaction
 from accounts.access import actors
 from accounts.models import AuthenticatorApp, CodeToken, PaymentCode, User
 from accounts.services import browsers, institution, invitations, tokens, users
-from banking.sample import credentials, history, this_week
+from banking.sample import credentials, governance, history, this_week
 from banking.sample.people import CONFIDENTIAL_ACCOUNT, NORTH_BRANCH, PEOPLE, Person
 from banking.services import accounts
 from banking.services.founding import open_books
@@ -39,8 +39,9 @@ def create_sample_bank() -> None:
         history.live_through(until=today)
         with clock.pretend(today - timedelta(days=2)):
             listed["premium"]["recovery_codes"] = this_week.happen(listed["officer"]["password"])
+        api_keys = {"reports": governance.happen(until=today)}
         services = {tokens.DEMO_SERVICE: {"client_id": client_id, "redirect_uri": REDIRECT_URI}}
-        credentials.write({"users": listed, "services": services})
+        credentials.write({"users": listed, "services": services, "api_keys": api_keys})
 
 
 def _found(year: int) -> str:

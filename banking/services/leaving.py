@@ -13,8 +13,8 @@ from accounts.services.cases import clean_reason
 from audit.models import EventType
 from audit.services.trail import audited, record
 from banking.ledger.posting import lock_accounts
-from banking.models import Account, Share
-from banking.services import sharing
+from banking.models import Account, Consent, Share
+from banking.services import consents, sharing
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, RuleBroken
 from paysecure.core.permissions import Permission
@@ -48,6 +48,8 @@ def delete_user(*, actor: Actor, user_id: UUID, reason: str) -> None:
 
         for share_id in list(shares.values_list("id", flat=True)):
             sharing.end_with_all_under_it(act, share_id, "user_deleted")
+        for consent in Consent.objects.filter(customer=user, ended_at=None):
+            consents.end(act, consent)
         Share.objects.filter(Q(user=user) | Q(offered_to__in=(user.username, user.email))).update(offered_to="")
         for account in owned:
             account.status, account.name = Account.Status.CLOSED, _("Closed account")

@@ -17,6 +17,7 @@ from banking.ledger.posting import lock_accounts
 from banking.models import Account, AccountGrant, Share
 from banking.models.share import LEVEL_CODENAMES, LEVELS
 from banking.selectors.accounts import account_for
+from banking.services import share_notices
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import AccessDenied, Conflict, InvalidInput, RuleBroken
@@ -64,6 +65,7 @@ def offer_share(*, actor: Actor, account_id: UUID, to: str, level: str, expires_
             expires_at=expires_at,
         )
         _record(EventType.SHARE_OFFERED, act, share)
+        share_notices.offered(actor, share)
         if invitee is not None:
             mail.queue(invitee, actor.bank, _("You are invited to share an account"), "share_offered", share=share)
     return share
@@ -117,6 +119,7 @@ def accept_share(*, actor: Actor, share_id: UUID) -> Share:
         )
         AccountGrant.objects.create(user_id=actor.id, permission=permission, content_object=share.account, share=share)
         _record(EventType.SHARE_ACCEPTED, act, share)
+        share_notices.accepted(actor, share)
         if Permission.PAY_FROM_ACCOUNT in LEVEL_ALLOWS[Level(share.level)]:
             factors.ensure_payment_code(act, invitee)
     return share
@@ -135,12 +138,35 @@ def end_share(*, actor: Actor, account_id: UUID, share_id: UUID) -> None:
     account, act = account_for(actor, account_id, to=Permission.MANAGE_SHARES)
     with audited(act):
         lock_accounts([account_id])
-        share = Share.objects.filter(id=share_id, account=account).first()
-        if share is None:
-            raise missing(actor, Permission.MANAGE_SHARES, "share", share_id)
-        if actor.id not in (account.owner_id, share.granted_by_id):
-            raise AccessDenied("not_the_grantor", _("Only the owner, or whoever granted it, can end this share."))
-        end_with_all_under_it(act, share.id, "ended")
+        end_with_all_under_it(act, _theirs_to_manage(actor, account, share_id).id, "ended")
+
+
+def _theirs_to_manage(actor: Actor, account: Account, share_id: UUID) -> Share:
+    share = Share.objects.filter(id=share_id, account=account).first()
+    if share is None:
+        raise missing(actor, Permission.MANAGE_SHARES, "share", share_id)
+    if actor.id not in (account.owner_id, share.granted_by_id):
+        raise AccessDenied("not_the_grantor", _("Only the owner, or whoever granted it, can change this share."))
+    return share
+
+
+def extend_share(*, actor: Actor, account_id: UUID, share_id: UUID, expires_at: datetime | None) -> Share:
+    """Never beyond the share that it was made under, whoever extends it."""
+    with audited(account_for(actor, account_id, to=Permission.SHARE_ACCOUNT)[1]):
+        lock_accounts([account_id])
+        account, act = account_for(actor, account_id, to=Permission.SHARE_ACCOUNT)
+        share, now = _theirs_to_manage(actor, account, share_id), clock.now()
+        if not Share.objects.live(now).filter(id=share.id, accepted_at__isnull=False).exists():
+            raise Conflict("share_ended", _("This share has ended, or has not been accepted. Invite them again."))
+        parent = share.parent
+        _check_expiry(expires_at, Grant(parent.id, Level(parent.level), parent.expires_at) if parent else None, now)
+        if share.expires_at is None or (expires_at is not None and expires_at - share.expires_at < _DOUBLE_CLICK):
+            raise RuleBroken("not_longer", _("It lasts that long already."), field="duration")
+        share.expires_at, share.warned_at = expires_at, None
+        share.save(update_fields=["expires_at", "warned_at"])
+        _record(EventType.SHARE_EXTENDED, act, share)
+        share_notices.extended(actor, share)
+    return share
 
 
 def end_with_all_under_it(act: Act, share_id: UUID, why: str) -> None:
@@ -152,6 +178,7 @@ def end_with_all_under_it(act: Act, share_id: UUID, why: str) -> None:
         share.save(update_fields=["ended_at"])
         AccountGrant.objects.filter(share=share).delete()
         _record(EventType.SHARE_ENDED, act, share, why=why)
+        share_notices.ended(act.actor, share)
         waiting += [(child, "grantor_left") for child in Share.objects.filter(parent=share, ended_at=None)]
 
 

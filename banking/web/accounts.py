@@ -48,6 +48,7 @@ def dashboard(request: Request) -> HttpResponse:
         "shared": [each for each in held if each.owner_id != actor.id],
         "total_minor": sum(each.balance_minor for each in own),
         "offers": shares.offers_waiting(actor),
+        "consents": shares.consents_asked_of(actor),
         "latest": history.latest(actor, held),
     }
     return render(request, "banking/dashboard.html", context)

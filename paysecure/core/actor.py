@@ -64,12 +64,24 @@ class Origin:
 
 @dataclass(frozen=True, slots=True)
 class Holding:
-    """One way in which a role is held: `path` runs from the assigned role down to this one."""
+    """One way in which a role is held: `path` runs from the assigned role down to this one.
+
+    A permission that was granted directly is held with no role.
+    """
 
     role: str
     path: tuple[str, ...]
     reach: Reach
     branch: str | None = None
+    # The assignment or grant, as the trail names it.
+    right: str = ""
+    # The key of the one outside resource to which it is bound.
+    resource: str | None = None
+    until: datetime | None = None
+    is_elevation: bool = False
+
+    def is_live(self, at: datetime) -> bool:
+        return self.until is None or at < self.until
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,6 +129,8 @@ class Actor:
     cases: Mapping[uuid.UUID, OpenCase] = field(default_factory=dict)
     # A command or job has no user. It holds the permissions that its one task needs, and no others.
     server_permissions: frozenset[Permission] = frozenset()
+    # Nor has another system, which holds those that its API key's scopes give.
+    key_id: uuid.UUID | None = None
 
     @property
     def id(self) -> uuid.UUID:
@@ -135,6 +149,10 @@ class Actor:
     @property
     def staff_roles(self) -> frozenset[str]:
         return frozenset(holding.role for holding in self.roles if holding.reach != Reach.OWN)
+
+    @property
+    def elevations(self) -> list[Holding]:
+        return [holding for holding in self.roles if holding.is_elevation and len(holding.path) == 1]
 
     @property
     def has_done_staff_steps(self) -> bool:

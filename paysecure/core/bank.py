@@ -64,6 +64,14 @@ class Limits:
     exempt_count: int = 5
     record_own_reads: bool = False
 
+    longest_elevation: timedelta = timedelta(hours=8)
+    longest_consent: timedelta = timedelta(hours=24)
+    longest_key: timedelta = timedelta(days=365)
+    expiry_notice: timedelta = timedelta(days=3)
+    review_time: timedelta = timedelta(days=14)
+    review_failures: int = 3
+    overdue_review_removes: bool = False
+
     def stored(self) -> dict[str, Any]:
         """As JSON, with lengths of time in seconds."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}

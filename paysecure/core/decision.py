@@ -6,8 +6,8 @@ from enum import StrEnum
 
 from paysecure.core import policy
 from paysecure.core.actor import Actor, Capacity, Holding, OpenCase, Reach
-from paysecure.core.permissions import LEVEL_ALLOWS, Permission, Trait
-from paysecure.core.resource import Resource
+from paysecure.core.permissions import LEVEL_ALLOWS, Action, Level, Permission, Trait
+from paysecure.core.resource import OUTSIDE, Grant, Resource
 
 
 class Outcome(StrEnum):
@@ -22,6 +22,9 @@ class Reason(StrEnum):
     OWNER = "owner"
     GRANT = "grant"
     SERVER = "server"
+    DIRECT_GRANT = "direct_grant"
+    CONSENT = "consent"
+    API_KEY = "api_key"
 
     NOT_SIGNED_IN = "not_signed_in"
     USER_INACTIVE = "user_inactive"
@@ -50,23 +53,40 @@ class Decision:
     # The assigned role, when a staff power was used.
     staff_role: str = ""
     case: OpenCase | None = None
+    # The assignment, grant, share, consent or key that was used.
+    right: str = ""
 
     def __bool__(self) -> bool:
         return self.outcome == Outcome.ALLOW
 
+    @property
+    def is_within_reach(self) -> bool:
+        """Allowed now, or after a fresh factor, a case or an approval."""
+        return bool(self) or self.reason in _CONDITIONS
 
-def decide(actor: Actor, permission: Permission, resource: Resource | None, at: datetime) -> Decision:
-    """With no resource, the question is whether the actor holds the permission for anything at all."""
+
+_CONDITIONS = (Reason.FRESH_FACTOR_REQUIRED, Reason.CASE_REQUIRED, Reason.SECOND_PERSON_REQUIRED)
+
+
+def decide(actor: Actor, permission: Action, resource: Resource | None, at: datetime) -> Decision:
+    """With no resource, the question is whether the actor holds the permission for anything at all.
+
+    What is bound to one outside resource counts only when that resource is named.
+    """
     if permission in actor.server_permissions:
+        if actor.key_id:
+            return Decision(Outcome.ALLOW, Reason.API_KEY, actor.username, right=f"key:{actor.key_id}")
         return Decision(Outcome.ALLOW, Reason.SERVER, actor.origin.channel)
     if (refusal := _check_session(actor, at)) is not None:
         return refusal
 
-    holdings = actor.permissions.get(permission, ())
+    holdings = [held for held in actor.permissions.get(permission, ()) if held.is_live(at)]
     personal = [held for held in holdings if held.reach == Reach.OWN]
     staff = [] if Trait.PERSONAL in permission.traits else [h for h in holdings if h.reach != Reach.OWN]
     if actor.capacity == Capacity.EITHER:
-        as_staff = bool(staff) and not (personal and (resource is None or resource.is_held_by(actor, at)))
+        is_theirs = resource is None or resource.is_held_by(actor, at)
+        as_customer = any(_is_bound_to(held, resource) or (is_theirs and not held.resource) for held in personal)
+        as_staff = bool(staff or _consented(actor, permission, resource, at)) and not as_customer
     else:
         as_staff = actor.capacity == Capacity.STAFF
 
@@ -92,7 +112,7 @@ def _check_session(actor: Actor, at: datetime) -> Decision | None:
 
 
 def _check_policies(
-    actor: Actor, permission: Permission, resource: Resource | None, at: datetime, as_staff: bool
+    actor: Actor, permission: Action, resource: Resource | None, at: datetime, as_staff: bool
 ) -> Decision | None:
     for key, terms in actor.policies.items():
         if not (as_staff or policy.covers_customers(terms)):
@@ -106,38 +126,60 @@ def _check_policies(
 
 
 def _decide_for_customer(
-    actor: Actor, permission: Permission, resource: Resource | None, at: datetime, holdings: list[Holding]
+    actor: Actor, permission: Action, resource: Resource | None, at: datetime, holdings: list[Holding]
 ) -> Decision:
     if not (holdings or Trait.EVERYONE in permission.traits):
         return Decision(Outcome.DENY, Reason.NO_PERMISSION)
-    basis = _path(holdings[0]) if holdings else ""
-    if resource is None:
-        reason = Reason.ROLE
+    bound = next((held for held in holdings if _is_bound_to(held, resource)), None)
+    holding = bound or next((held for held in holdings if not held.resource), None)
+    if holdings and holding is None and Trait.EVERYONE not in permission.traits:
+        return Decision(Outcome.DENY, Reason.NOT_YOURS)
+    basis, right = (path_of(holding), holding.right) if holding else ("", "")
+    if resource is None or bound:
+        reason = _reason_for(holding) if holding else Reason.ROLE
     elif resource.owner_id == actor.user_id:
         reason = Reason.OWNER
     elif grant := resource.live_grant(at):
-        reason, basis = Reason.GRANT, f"{grant.level} share {grant.id}"
+        reason, basis, right = Reason.GRANT, f"{grant.level} share {grant.id}", f"share:{grant.id}"
         if permission not in LEVEL_ALLOWS[grant.level]:
             return Decision(Outcome.DENY, Reason.SHARE_TOO_LOW, basis)
     else:
         return Decision(Outcome.DENY, Reason.NOT_YOURS)
     if _is_stale(actor, permission, at):
         return Decision(Outcome.STEP_UP, Reason.FRESH_FACTOR_REQUIRED, basis)
-    return Decision(Outcome.ALLOW, reason, basis)
+    return Decision(Outcome.ALLOW, reason, basis, right=right)
+
+
+def _consented(
+    actor: Actor, permission: Action, resource: Resource | None, at: datetime
+) -> tuple[Holding, Grant] | None:
+    """A customer's consent lets someone read for as long as they still hold the right to ask for it."""
+    consent = resource.consent if resource else None
+    if consent is None or not consent.is_live(at) or permission not in LEVEL_ALLOWS[Level.READ]:
+        return None
+    for held in actor.permissions.get(Permission.REQUEST_ACCOUNT_ACCESS, ()):
+        if held.is_live(at) and held.reach != Reach.OWN and _reaches(actor, held, resource):
+            return held, consent
+    return None
 
 
 def _decide_for_staff(
-    actor: Actor, permission: Permission, resource: Resource | None, at: datetime, holdings: list[Holding]
+    actor: Actor, permission: Action, resource: Resource | None, at: datetime, holdings: list[Holding]
 ) -> Decision:
-    if not holdings:
+    consented = _consented(actor, permission, resource, at)
+    if not (holdings or consented):
         return Decision(Outcome.DENY, Reason.NO_PERMISSION)
     if resource is not None and resource.is_held_by(actor, at):
         return Decision(Outcome.DENY, Reason.OWN_AFFAIRS)
     if resource is not None and resource.requested_by == actor.user_id:
         return Decision(Outcome.DENY, Reason.OWN_REQUEST)
-    holding = next((held for held in holdings if resource is None or _reaches(actor, held, resource)), None)
-    if holding is None:
-        return Decision(Outcome.DENY, Reason.OUT_OF_REACH, _path(holdings[0]))
+    if holding := next((held for held in holdings if _reaches(actor, held, resource)), None):
+        reason, basis, right = _reason_for(holding), path_of(holding), holding.right
+    elif consented:
+        holding, consent = consented
+        reason, basis, right = Reason.CONSENT, f"{path_of(holding)}, by consent {consent.id}", f"consent:{consent.id}"
+    else:
+        return Decision(Outcome.DENY, Reason.OUT_OF_REACH, path_of(holdings[0]))
 
     customer_id = resource.owner_id if resource else None
     case = actor.cases.get(customer_id) if customer_id else None
@@ -153,8 +195,8 @@ def _decide_for_staff(
     elif Trait.SECOND in permission.traits and not (resource and resource.only_restricts):
         outcome, reason = Outcome.NEEDS_APPROVAL, Reason.SECOND_PERSON_REQUIRED
     else:
-        outcome, reason = Outcome.ALLOW, Reason.ROLE
-    return Decision(outcome, reason, _path(holding), holding.path[0], case)
+        outcome = Outcome.ALLOW
+    return Decision(outcome, reason, basis, holding.path[0], case, right)
 
 
 def branch_limit(actor: Actor, holding: Holding) -> str | None:
@@ -162,14 +204,22 @@ def branch_limit(actor: Actor, holding: Holding) -> str | None:
     return holding.branch or (actor.branch if holding.reach == Reach.BRANCH else None)
 
 
-def _reaches(actor: Actor, holding: Holding, resource: Resource) -> bool:
+def _is_bound_to(holding: Holding, resource: Resource | None) -> bool:
+    return resource is not None and (resource.type, resource.id) == (OUTSIDE, holding.resource)
+
+
+def _reaches(actor: Actor, holding: Holding, resource: Resource | None) -> bool:
+    if holding.resource:
+        return _is_bound_to(holding, resource)
+    if resource is None:
+        return True
     branch = branch_limit(actor, holding)
     if branch is not None and branch not in resource.branches:
         return False
     return holding.reach != Reach.MANAGED or actor.user_id in resource.manager_ids
 
 
-def _is_stale(actor: Actor, permission: Permission, at: datetime) -> bool:
+def _is_stale(actor: Actor, permission: Action, at: datetime) -> bool:
     if Trait.FRESH not in permission.traits:
         return False
     recovered_at = actor.proof.recovered_at if permission == Permission.MANAGE_OWN_FACTORS else None
@@ -177,5 +227,9 @@ def _is_stale(actor: Actor, permission: Permission, at: datetime) -> bool:
     return not any(moment and at - moment < actor.bank.limits.fresh_factor for moment in proofs)
 
 
-def _path(holding: Holding) -> str:
-    return " > ".join(holding.path)
+def _reason_for(holding: Holding) -> Reason:
+    return Reason.ROLE if holding.role else Reason.DIRECT_GRANT
+
+
+def path_of(holding: Holding) -> str:
+    return " > ".join(holding.path) + (" (elevation)" if holding.is_elevation else "")

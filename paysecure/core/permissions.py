@@ -32,6 +32,7 @@ class Permission(StrEnum):
     MANAGE_OWN_FACTORS = "accounts.manage_own_factors", EVERYONE | FRESH
     VIEW_OWN_SECURITY = "accounts.view_own_security", EVERYONE
     END_OWN_SESSIONS = "accounts.end_own_sessions", EVERYONE
+    VIEW_OWN_ACCESS = "accounts.view_own_access", EVERYONE
     REQUEST_DELETION = "accounts.request_deletion", PERSONAL | FRESH
     VIEW_OWN_TRAIL = "audit.view_own_trail", PERSONAL | READ
     MANAGE_PAYMENT_METHODS = "banking.manage_payment_methods", PERSONAL
@@ -48,6 +49,7 @@ class Permission(StrEnum):
     MANAGE_SHARES = "banking.manage_shares", PERSONAL
     ANSWER_SHARE = "banking.answer_share", PERSONAL
     CHANGE_ACCOUNT = "banking.change_account", CASE | FRESH
+    CLASSIFY_ACCOUNT = "banking.classify_account", CASE | FRESH | SECOND
     REQUEST_ACCOUNT = "banking.request_account", CASE
     OPEN_ACCOUNT = "banking.open_account", FRESH
     MOVE_ACCOUNT = "banking.move_account", CASE | FRESH
@@ -106,6 +108,14 @@ class Permission(StrEnum):
     APPROVE_ACCESS = "accounts.approve_access", FRESH
     VIEW_REVIEWS = "accounts.view_reviews", READ
     RUN_REVIEWS = "accounts.run_reviews", FRESH
+    REVIEW_REVIEWERS = "accounts.review_reviewers", FRESH
+    REMOVE_REVIEWED_RIGHT = "accounts.remove_reviewed_right", FRESH | SECOND
+    EXPORT_REVIEW = "accounts.export_review", FRESH
+    REQUEST_ELEVATION = "accounts.request_elevation", FRESH | SECOND
+    EXPLAIN_ACCESS = "accounts.explain_access", CASE
+    AUDIT_ACCESS = "accounts.audit_access"
+    VIEW_INVENTORY = "accounts.view_inventory"
+    RECOVER_ADMINISTRATOR = "accounts.recover_administrator"
     ISSUE_DEMO_TOKEN = "accounts.issue_demo_token"  # noqa: S105 (a name)
     RUN_JOBS = "accounts.run_jobs"
 
@@ -115,6 +125,24 @@ class Permission(StrEnum):
     EXPORT_TRAIL = "audit.export_trail", FRESH
     VERIFY = "audit.verify"
     HANDLE_ALERTS = "audit.handle_alerts"
+
+
+class OutsidePermission(str):
+    """One that an administrator has defined for another service to check. Nothing in the bank asks for it."""
+
+    traits = Trait.NONE
+
+
+Action = Permission | OutsidePermission
+BUILT_IN = frozenset(Permission)
+# No role or grant holds these.
+SERVER_ONLY = frozenset(
+    {Permission.RECOVER_ADMINISTRATOR, Permission.ISSUE_DEMO_TOKEN, Permission.RUN_JOBS, Permission.CREDIT_ACCOUNT}
+)
+
+
+def action_named(name: str) -> Action:
+    return Permission(name) if name in BUILT_IN else OutsidePermission(name)
 
 
 class Level(StrEnum):

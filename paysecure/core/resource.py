@@ -8,6 +8,8 @@ from paysecure.core.actor import Actor
 from paysecure.core.permissions import Level
 
 STANDARD, CONFIDENTIAL = "standard", "confidential"
+# The type of a resource that an administrator has defined for another service.
+OUTSIDE = "outside"
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +19,9 @@ class Grant:
     id: UUID
     level: Level
     expires_at: datetime | None
+
+    def is_live(self, at: datetime) -> bool:
+        return self.expires_at is None or at < self.expires_at
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,10 +37,11 @@ class Resource:
     only_restricts: bool = False
     # For a request that awaits approval.
     requested_by: UUID | None = None
+    # The owner's leave for this member of staff to read it. Unlike a share, it does not make it theirs.
+    consent: Grant | None = None
 
     def live_grant(self, at: datetime) -> Grant | None:
-        grant = self.grant
-        return grant if grant and (grant.expires_at is None or at < grant.expires_at) else None
+        return self.grant if self.grant and self.grant.is_live(at) else None
 
     def is_held_by(self, actor: Actor, at: datetime) -> bool:
         """Whether the actor owns or shares this."""

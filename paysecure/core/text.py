@@ -39,3 +39,8 @@ def mask(number: str) -> str:
 def mask_numbers(text: str) -> str:
     """Mask whatever could be an account, card or national ID number in free text."""
     return _DATE_OR_LONG_NUMBER.sub(lambda match: match["date"] or mask(match[0]), text)
+
+
+def as_cell(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{text}" if unicodedata.normalize("NFKC", text).lstrip().startswith(("=", "+", "-", "@")) else text

@@ -25,6 +25,6 @@ def figure(amount_minor: int, bank: Bank) -> str:
 
 
 @register.filter
-def moment(at: datetime, pattern: str = "j M Y, H:i T") -> str:
-    local = timezone.localtime(at)
+def moment(at: datetime | str, pattern: str = "j M Y, H:i T") -> str:
+    local = timezone.localtime(datetime.fromisoformat(at) if isinstance(at, str) else at)
     return format_html('<time datetime="{}">{}</time>', local.isoformat(), dateformat.format(local, pattern))

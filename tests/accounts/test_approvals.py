@@ -1,6 +1,5 @@
 """The approval mechanism, by way of settings, flows and calendars."""
 
-import html
 import re
 from dataclasses import fields, replace
 from datetime import date, timedelta
@@ -9,18 +8,16 @@ import pytest
 from django.db import IntegrityError, transaction
 
 from accounts.access import actors
-from accounts.models import Approval, Branch, Flow, RoleAssignment, User
+from accounts.models import Approval, Branch, CardAuthority, Flow, Policy, RoleAssignment, User
 from accounts.rules.flows import Condition, Step, Terms
 from accounts.services import approvals, calendars, flows, onboarding, settings
 from accounts.services.figures import FIGURES
 from accounts.services.institution import Hours
 from paysecure.core import clock as bank_clock
 from paysecure.core.bank import PRESETS, Limits
-from paysecure.core.errors import Refusal
+from tests.support.admin import WHY, code_of, form_on, page_of, post_and_confirm
 from tests.support.door import Door
 from tests.support.sample import text
-
-WHY = "Agreed at the board meeting"
 
 
 def change(bank, by="admin", **values):
@@ -29,27 +26,6 @@ def change(bank, by="admin", **values):
 
 def limits(bank):
     return actors.nobody(bank.actor("admin").origin).bank.limits
-
-
-def code_of(action, *arguments, **options):
-    with pytest.raises(Refusal) as refusal:
-        action(*arguments, **options)
-    return refusal.value.code
-
-
-def page_of(request):
-    return f"/admin/accounts/approval/{request.id}/change/"
-
-
-def form_on(response):
-    """What a browser would send if nothing were touched."""
-    page, form = text(response).partition("</header>")[2], {}
-    for tag in re.findall(r"<input[^>]+>", page):
-        name, value = re.search(r'name="(\w+)"', tag)[1], re.search(r'value="([^"]*)"', tag)
-        if not re.search('type="(checkbox|radio)"', tag) or " checked" in tag:
-            form.setdefault(name, []).append(html.unescape(value[1]) if value else "on" if " checked" in tag else "")
-    form |= dict(re.findall(r'<select name="(\w+)".*?<option value="(\w+)" selected', page, re.DOTALL))
-    return form | dict(re.findall(r'<textarea name="(\w+)"[^>]*>\n(.*?)</', page, re.DOTALL))
 
 
 def test_every_figure_is_a_setting_and_strict_weakens_only_what_it_must():
@@ -252,7 +228,7 @@ def test_a_flow_that_asks_less_needs_a_second_person(bank, key, changes, alone):
 
 def test_a_new_flow_for_a_role_counts_at_the_next_sign_in_sub_roles_included(bank, clock):
     form = {"name": "Desk", "roles": ["support"], "always": ["totp", "email_code"], "reason": WHY}
-    assert bank.browser("admin").post("/admin/accounts/flow/add/", form).status_code == 302
+    assert "moderator, support" in post_and_confirm(bank.browser("admin"), "/admin/accounts/flow/add/", form)
     assert Door(bank, "moderator").password().walk() == ["totp", "email_code"]
     assert Door(bank, "teller").password().walk() == ["totp"]
 
@@ -309,3 +285,47 @@ def test_a_bad_calendar_names_its_field(bank, field, value, words):
     client, url = bank.browser("admin"), "/admin/accounts/branch/NORTH/change/"
     page = text(client.post(url, form_on(client.get(url)) | {"reason": WHY, field: value}))
     assert re.search(f'href="#id_{field}">[^<]*{words}', page)
+
+
+def test_a_flow_names_the_staff_it_would_shut_out_before_it_counts_and_can_be_deleted_with_approval(bank):
+    client, form = bank.browser("admin"), {"name": "Keys", "roles": ["moderator"], "always": ["passkey"], "reason": WHY}
+    client.post("/admin/accounts/flow/add/", form | {"confirmed": "without looking"})
+    assert not Flow.objects.filter(name="Keys")
+    page = post_and_confirm(client, "/admin/accounts/flow/add/", form)
+    assert re.search(r"<strong>moderator</strong>(?s:.{0,200})Staff sign-in altogether", page)
+
+    request = flows.delete_flow(actor=bank.staff("admin"), key="keys", reason=WHY)
+    assert "Signing in without" in text(client.get(page_of(request)))
+    bank.approve(request)
+    assert Door(bank, "moderator").password().walk() == ["totp"]
+    assert code_of(flows.delete_flow, actor=bank.staff("admin"), key="staff", reason=WHY) == "flow_ships"
+
+
+def test_whoever_approves_strict_is_told_who_would_have_no_factor_to_spare(bank):
+    request = settings.choose_preset(actor=bank.staff("admin"), preset="strict", reason=WHY)
+    page = text(bank.browser("admin2").get(page_of(request)))
+    assert re.search(r"<strong>admin, admin2, (?s:.{0,500})from a new network", page)
+
+
+def test_new_addresses_for_revocation_lists_need_a_second_person(bank):
+    authority = CardAuthority.objects.get()
+    form = {"list_urls": "http://127.0.0.1:9/badges.crl", "reason": WHY}
+    bank.browser("admin").post(f"/admin/accounts/cardauthority/{authority.id}/addresses/", form)
+    assert CardAuthority.objects.get().list_urls == []
+    bank.approve(Approval.objects.get(kind="authority_addresses"))
+    assert CardAuthority.objects.get().list_urls == [form["list_urls"]]
+
+
+def test_a_policy_on_the_requesters_device_does_not_make_their_request_stale(bank):
+    request = change(bank, lockout_failures=6)
+    Policy.objects.create(
+        key="p", terms={"permissions": ["accounts.manage_settings"], "when": {"untrusted_device": True}}
+    )
+    assert bank.approve(request).status == "approved"
+
+
+def test_an_auditor_reads_every_request_and_decides_none(bank):
+    request, client = change(bank, lockout_failures=6), bank.browser("auditor")
+    assert page_of(request) in text(client.get("/admin/accounts/approval/"))
+    assert "Your decision" not in text(client.get(page_of(request)))
+    assert client.post(page_of(request), {"verdict": "approve", "comment": "Fine"}).status_code == 403

@@ -26,7 +26,8 @@ def reason(*args, **kwargs):
 
 
 def test_sixteen_roles_ship_as_groups_with_their_sub_roles(bank):
-    assert {role.name: [sub.name for sub in role.includes.all()] for role in Role.objects.all()} == {
+    shipped = Role.objects.exclude(key__startswith="custom-")
+    assert {role.name: [sub.name for sub in role.includes.all()] for role in shipped} == {
         "Customer": [],
         "Premium customer": ["Customer"],
         "Support": [],
@@ -44,7 +45,7 @@ def test_sixteen_roles_ship_as_groups_with_their_sub_roles(bank):
         "Account manager": [],
         "Payments operator": [],
     }
-    assert Group.objects.count() == 16
+    assert Group.objects.filter(role__in=shipped).count() == 16
 
 
 def test_the_answer_names_the_path_of_roles(bank):

@@ -231,7 +231,7 @@ def test_a_network_seen_by_the_customer_flow_is_still_new_to_a_staff_flow(bank, 
 
 def test_a_role_gained_in_a_session_gives_nothing_until_its_flow_is_met(bank, at):
     door = Door(bank, "support").password().answer()
-    bank.give_role("support", "account_manager")
+    bank.elevate("support", "account_manager")
     assert door.client.get("/admin/")["Location"].startswith("/verify/staff/")
 
 

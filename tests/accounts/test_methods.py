@@ -296,3 +296,10 @@ def test_a_tokens_key_cannot_be_added_again_with_padding(bank):
     factors.start_enrolment(actor=actor, method="hotp")
     with pytest.raises(Refusal, match="added already"):
         factors.finish_enrolment(actor=actor, method="hotp", code="755224", key=RFC_KEY.hex() + "00")
+
+
+def test_recovery_codes_alone_are_not_shown_as_a_second_factor(bank):
+    app = AuthenticatorApp.objects.get(user__username="premium")
+    factors.remove_factor(actor=bank.actor("premium"), method="totp", factor_id=app.pk)
+    page = text(bank.browser("premium").get("/security/"))
+    assert ("You have none" in page, "We ask for one" in page) == (True, False)

@@ -63,7 +63,7 @@ def test_no_list_asks_more_as_it_grows(bank, clock, who, url):
         bank.open_case("support", "small", reason=f"Call number {number}")
         bank.api("small")
         erasure.ask_to_leave(actor=bank.actor(name))
-        for phone in ("1", "2"):
+        for phone in ("555 0101", "555 0102"):
             contact = {"user_id": bank.user(name).id, "email": f"{name}@bank.example", "phone": phone}
             request = user_changes.change_contact(actor=bank.staff("admin"), reason="They have moved", **contact)
         bank.approve(request)

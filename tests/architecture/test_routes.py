@@ -11,11 +11,22 @@ from oauth2_provider.models import AccessToken
 
 from accounts.access import actors
 from accounts.gate.checks import all_routes, every_route_declares_entry
-from accounts.models import Approval, CardAuthority, Registration, Role, SignIn
+from accounts.models import (
+    ApiKey,
+    Approval,
+    CardAuthority,
+    DirectGrant,
+    Registration,
+    Review,
+    ReviewItem,
+    Role,
+    RoleAssignment,
+    SignIn,
+)
 from accounts.services import invitations, registration, staff_resets
 from audit.models import Event
 from audit.services.trail import audited
-from banking.services import transfers
+from banking.services import consents, transfers
 from paysecure.core.permissions import Permission
 from tests.support.door import Door
 from tests.support.sample import Api
@@ -55,7 +66,8 @@ OWNER = admits({"customer"}, hidden_from={"premium"})
 
 ONLY_THEIRS = admits({"customer"}, hidden_from=ROLES.keys() - {"customer"})
 ADMIN, ADMIN_UNDER_A_CASE = admits({"admin"}), admits({"admin"}, case={"admin"})
-SEE_SETTINGS = admits({"admin", "auditor", "compliance"})
+OVERSEERS = {"admin", "auditor", "compliance"}
+SEE_SETTINGS = SEE_ACCESS = admits(OVERSEERS)
 READ_PROFILES = {"support", "moderator", "admin", "techsupport", "manager"}
 # An administrator may reset staff, so they see the form. The service refuses them a customer.
 RESETS = admits({"support", "moderator", "admin"}, case=DESK)
@@ -139,7 +151,7 @@ EXPECTED = {
     "admin:reset_password": RESETS,
     "admin:reset_factors": RESETS,
     "admin:accounts_approval_changelist": admits(STAFF),
-    "admin:accounts_approval_change": admits({"admin", "compliance"}),
+    "admin:accounts_approval_change": admits(OVERSEERS),
     "admin:withdraw_request": ADMIN,
     "admin:accounts_registration_changelist": ADMIN,
     "admin:invite_customer": admits({"admin", "manager"}),
@@ -159,16 +171,66 @@ EXPECTED = {
     "admin:add_authority": ADMIN,
     "admin:add_revocation_list": ADMIN,
     "admin:remove_authority": ADMIN,
-    "admin:accounts_role_changelist": admits({"admin", "auditor"}),
+    "admin:authority_addresses": ADMIN,
+    "admin:delete_flow": ADMIN,
+    "admin:accounts_role_changelist": SEE_ACCESS,
+    "admin:accounts_role_change": SEE_ACCESS,
+    "admin:add_role": ADMIN,
+    "admin:edit_role": ADMIN,
+    "admin:delete_role": ADMIN,
+    "admin:matrix": SEE_ACCESS,
+    "admin:give_role": ADMIN_UNDER_A_CASE,
+    "admin:grant_permission": ADMIN_UNDER_A_CASE,
+    "admin:limit_role": ADMIN_UNDER_A_CASE,
+    "admin:remove_role": ADMIN_UNDER_A_CASE,
+    "admin:revoke_grant": ADMIN_UNDER_A_CASE,
+    "admin:accounts_policy_changelist": SEE_ACCESS,
+    "admin:add_policy": ADMIN,
+    "admin:change_policy": ADMIN,
+    "admin:accounts_outsideresource_changelist": SEE_ACCESS,
+    "admin:define_permission": ADMIN,
+    "admin:delete_permission": ADMIN,
+    "admin:add_resource": ADMIN,
+    "admin:change_resource": ADMIN,
+    "admin:retire_resource": ADMIN,
+    "admin:accounts_apikey_changelist": SEE_ACCESS,
+    "admin:add_key": ADMIN,
+    "admin:collect_key": ADMIN,
+    "admin:revoke_key": ADMIN,
+    "admin:explain": admits(
+        OVERSEERS, case={"admin", "compliance"}, query="?user=teller&permission=banking.view_account&object=customer"
+    ),
+    "admin:reach": admits(OVERSEERS, case={"admin", "compliance"}, query="?object={account}"),
+    "admin:inventory": admits({"admin", "auditor"}),
+    "admin:accounts_roleassignment_changelist": admits(STAFF),
+    "admin:accounts_roleassignment_change": SEE_ACCESS,
+    "admin:ask_for_elevation": admits(STAFF),
+    "end_elevation": admits(ROLES),
+    "admin:accounts_review_changelist": SEE_ACCESS,
+    "admin:accounts_review_change": SEE_ACCESS,
+    "admin:start_review": admits({"compliance"}),
+    "admin:export_review": admits({"compliance", "auditor"}),
+    "admin:keep_right": admits({"compliance"}),
+    "admin:remove_right": admits({"compliance"}),
+    "admin:classify": ADMIN_UNDER_A_CASE,
+    "admin:ask_for_access": admits({"techsupport"}, case={"techsupport"}),
+    "admin:give_up_access": admits({"techsupport"}),
+    "give_consent": OWNER,
+    "end_consent": OWNER,
+    "share_extend": OWNER,
+    "my_access": admits(ROLES),
+    "api_access_check": admits(ROLES),
+    "api_inventory": admits(()),
 }
-METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
+# No route takes the others, so those are tried by one person who gets in and by nobody.
+METHODS, OTHER_METHODS = ("GET", "POST"), ("PUT", "PATCH", "DELETE")
 ROUTES = {("admin:" if route.startswith("admin/") else "") + str(found.name): found for route, found in all_routes()}
 
 
 def test_every_route_has_an_expectation_and_every_role_a_user(bank):
     assert len(ROUTES) == len(list(all_routes())), "two routes share a name"
     assert ROUTES.keys() == EXPECTED.keys()
-    assert set(ROLES.values()) == set(Role.objects.values_list("key", flat=True))
+    assert set(ROLES.values()) == set(Role.objects.exclude(key__startswith="custom-").values_list("key", flat=True))
 
 
 def address(bank, name):
@@ -195,7 +257,26 @@ def address(bank, name):
         Door(bank, "customer").password().answer()
         return SignIn.objects.get(user__username="customer")
 
+    def held():
+        if name != "admin:revoke_grant":
+            return bank.user("customer").assignments.get()
+        return DirectGrant.objects.create(user=bank.user("customer"), permission="reports.read", reach="own")
+
+    def consent():
+        bank.open_case("techsupport", "customer")
+        return consents.ask_for_access(
+            actor=bank.staff("techsupport"), customer_id=bank.user("customer").id, minutes=30
+        )
+
+    keys = {"role": "support", "policy": "teller-hours", "resource": "reports:board", "flow": "staff"}
     values = {
+        "held_id": lambda: held().id,
+        "consent_id": lambda: consent().id,
+        "key_id": lambda: ApiKey.objects.get().id,
+        "name": lambda: "reports.read",
+        "elevation_id": lambda: RoleAssignment.objects.get(is_elevation=True).id,
+        "review_id": lambda: Review.objects.earliest("opened_at").id,
+        "item_id": lambda: ReviewItem.objects.get(review__kind="roles", subject__username="support").id,
         "user_id": lambda: bank.user("customer").id,
         "method": lambda: "totp",
         "factor_id": lambda: bank.user("customer").authenticator_apps.get().pk,
@@ -205,7 +286,7 @@ def address(bank, name):
         "approval_id": lambda: Approval.objects.get(status="pending").id,
         "registration_id": lambda: Registration.objects.get().id,
         "authority_id": lambda: CardAuthority.objects.get().id,
-        "key": lambda: "staff",
+        "key": lambda: next(key for kind, key in keys.items() if kind in name),
         "code": lambda: "NORTH",
         "account_id": lambda: bank.account("customer").id,
         "customer_id": lambda: bank.user("customer").id,
@@ -216,7 +297,13 @@ def address(bank, name):
         "app_label": lambda: "banking",
     }
     arguments = {argument: values[argument]() for argument in ROUTES[name].pattern.converters}
-    return reverse(name, kwargs=arguments) + EXPECTED[name]["query"].format(token=token())
+    return reverse(name, kwargs=arguments) + EXPECTED[name]["query"].format(
+        token=token(), account=values["account_id"]()
+    )
+
+
+def send(client, method, url, form):
+    return client.post(url, form) if form and method == "POST" else client.generic(method, url)
 
 
 def outcome(response, name):
@@ -241,6 +328,7 @@ def expected(name, who, has_case):
 def test_route(bank, name):
     bank.add_user("employee", "employee")
     url, is_api = address(bank, name), name.startswith("api_")
+    form = {"account": bank.account("customer").id} if name == "give_consent" else {}
     for has_case in (False, True) if EXPECTED[name]["case"] else (False,):
         for who in sorted(DESK) if has_case else ():
             bank.open_case(who, "customer")
@@ -250,11 +338,11 @@ def test_route(bank, name):
             else:
                 client = bank.api(who).client if is_api else bank.browser(who, ["password", "totp"])
             cookies, seen = client.cookies.output(header="", attrs=[]), set()
-            for method in METHODS:
+            for method in METHODS + OTHER_METHODS * (who in ("nobody", min(EXPECTED[name]["in"], default=""))):
                 client.cookies.load(cookies)
                 with transaction.atomic():
                     before = bank.events(result="denied").count()
-                    found = outcome(client.generic(method, url), name)
+                    found = outcome(send(client, method, url, form), name)
                     recorded = bank.events(result="denied").count() - before
                     transaction.set_rollback(True)
                 if found != "no such method":

@@ -50,6 +50,7 @@ def test_an_event_holds_the_whole_record(bank):
         "concealed": False,
         "classification": "standard",
         "details": {},
+        "right_used": bank.user("support").assignments.get().right,
     }
 
 

@@ -4,9 +4,11 @@ from datetime import timedelta
 import pytest
 from guardian.utils import get_user_obj_perms_model
 
+from banking.management import jobs
 from banking.models import AccountGrant, Share
 from banking.services import sharing
 from paysecure.core.errors import AccessDenied, Conflict, RuleBroken
+from tests.support.admin import code_of
 from tests.support.sample import text
 
 
@@ -169,3 +171,55 @@ def test_a_shared_history_does_not_name_the_readers_own_account(bank):
     bank.share("customer", "customer2")
     latest = bank.api("customer2").get(f"accounts/{transfer.source_id}/transactions").json()["results"][0]
     assert latest["description"] == f"To ••••{transfer.destination.number[-4:]}"
+
+
+def test_a_co_holder_views_and_pays_and_once_removed_is_refused_with_the_history_intact(bank):
+    account, share = bank.account("customer"), bank.share("customer", "customer2", "write")
+    client, api = bank.browser("customer2"), bank.api("customer2")
+    paid = bank.pay(12_00, by="customer2", source=account, to="premium", reference="From the co-holder")
+    reads = (lambda: client.get(f"/accounts/{account.id}/"), lambda: api.get(f"accounts/{account.id}/transactions"))
+    assert (paid.status, [read().status_code for read in reads]) == ("completed", [200, 200])
+    before = bank.api("customer").get(f"accounts/{account.id}/transactions").json()
+
+    sharing.end_share(actor=bank.actor("customer"), account_id=account.id, share_id=share.id)
+    assert [read().status_code for read in reads] == [404, 404]
+    assert code_of(bank.start, 1_00, by="customer2", source=account, to="premium") == "not_found"
+    assert bank.api("customer").get(f"accounts/{account.id}/transactions").json() == before
+    assert before["results"][0]["reference"] == "From the co-holder"
+    assert "A share has ended" in bank.subjects("customer2")
+
+
+@pytest.mark.parametrize(("days", "notice"), [(30, timedelta(days=3)), (1, timedelta(hours=6))])
+def test_both_sides_are_told_once_before_it_ends_and_again_after_it_is_extended(bank, clock, days, notice):
+    share = bank.share("customer", "customer2", days=days)
+
+    def told_at(moment):
+        clock.move_to(moment)
+        jobs.run_slow()
+        return sorted(
+            each["to"].partition("@")[0] for each in bank.mail() if each["subject"] == "A share is about to end"
+        )
+
+    assert told_at(share.expires_at - notice - timedelta(seconds=1)) == []
+    assert [told_at(share.expires_at - notice) for _ in range(2)] == [["customer", "customer2"], []]
+    bank.browser("customer").post(f"/accounts/{share.account_id}/sharing/{share.id}/extend/", {"duration": "30"})
+    clock.move_to(share.expires_at)
+    assert bank.user("customer2").has_perm("banking.view_account", share.account)
+    share.refresh_from_db()
+    assert told_at(share.expires_at - timedelta(days=3)) == ["customer", "customer2"]
+
+
+def test_nobody_extends_their_own_share_or_one_beyond_the_share_above_it(bank):
+    account, upper = bank.account("customer"), bank.share("customer", "premium", "admin", days=7)
+    bank.mail()
+    lower = bank.share("premium", "customer2", account=account)
+    assert bank.subjects("customer") == ["A share has started", "Your account was shared on"]
+
+    def extend(by, share, end):
+        return sharing.extend_share(actor=bank.actor(by), account_id=account.id, share_id=share.id, expires_at=end)
+
+    assert code_of(extend, "premium", upper, None) == "not_the_grantor"
+    assert code_of(extend, "customer2", lower, upper.expires_at) == "share_too_low"
+    assert {code_of(extend, by, lower, None) for by in ("premium", "customer")} == {"share_too_long"}
+    assert extend("premium", lower, upper.expires_at).expires_at == upper.expires_at
+    assert code_of(extend, "premium", lower, upper.expires_at) == "not_longer"

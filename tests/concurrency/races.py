@@ -258,6 +258,42 @@ def each_other(bank):
     return race(2, work)
 
 
+def governance(bank):
+    """Each kind of change, made by several processes at once."""
+    from accounts.models import ApiKey, ReviewItem
+    from accounts.services import api_keys, elevation, reviews, role_changes
+    from banking.management import jobs
+    from paysecure.core import clock
+
+    why, found = {"reason": "Agreed with their lead"}, {}
+    asked = [
+        elevation.request_elevation(actor=bank.staff("support"), role="moderator", minutes=m, **why) for m in (15, 30)
+    ]
+    found |= race(2, lambda n: [lambda: "elevation " + bank.approve(asked[n], ("admin2", "compliance")[n]).status])
+
+    bank.approve(api_keys.request_key(actor=bank.staff("admin"), name="CRM", scopes=["inventory"], days=1, **why))
+    key_id = ApiKey.objects.get(name="CRM").id
+    found |= race(4, lambda n: [lambda: api_keys.collect_key(actor=bank.staff("admin"), key_id=key_id)[:4]])
+
+    item = {
+        "actor": bank.staff("compliance"),
+        "item_id": ReviewItem.objects.get(review__kind="roles", subject__username="advisor").id,
+    }
+    found |= race(2, lambda n: [lambda: (reviews.remove(**item, **why) if n else reviews.keep(**item)) or "reviewed"])
+
+    def remove_the_other(number):
+        actor, other = (
+            bank.staff(("admin", "admin2")[number]),
+            bank.assignment(("admin2", "admin")[number], "administrator"),
+        )
+        yield lambda: role_changes.remove_role(actor=actor, assignment_id=other.id, **why) or "removed"
+
+    found |= race(2, remove_the_other)
+    with clock.pretend(clock.now().replace(year=2100, month=2, day=10)):
+        race(3, lambda n: [jobs.run_slow])
+    return found | {"scheduled": bank.events(event_type="review_opened").count()}
+
+
 if __name__ == "__main__":
     django.setup()
     from tests.support.sample import Sample

@@ -107,3 +107,21 @@ def test_a_request_made_and_approved_many_times_at_once_is_one_request_with_one_
 def test_two_administrators_who_disable_each_other_at_once_leave_one(race, installed):
     assert race("each_other") == {"None": 1, "user_inactive": 1}
     assert installed.sql("SELECT COUNT(*) FROM accounts_user WHERE username LIKE 'admin%' AND is_active") == [(1,)]
+
+
+def test_governance_changes_made_at_once_happen_once_and_one_administrator_remains(race, installed):
+    assert race("governance") == {
+        "elevation approved": 1,
+        "request_stale": 1,
+        "psk_": 1,
+        "key_shown": 3,
+        "reviewed": 1,
+        "item_decided": 1,
+        "removed": 1,
+        "no_permission": 1,
+        "scheduled": 2,
+    }
+    administrators = "role_id = (SELECT group_ptr_id FROM accounts_role WHERE key = 'administrator')"
+    assert installed.sql(
+        f"SELECT COUNT(*) FROM accounts_roleassignment WHERE revoked_at IS NULL AND {administrators}"
+    ) == [(1,)]

@@ -79,6 +79,8 @@ def test_a_users_life(empty, visit):
         approve(first, "Reset a customer's factors")
         open_link(customer, "li")
         customer.fill(password=NEXT_PASSWORD)
+        customer.press("Continue")
+        customer.fill(password=NEXT_PASSWORD)
         customer.press("Finish")
 
         customer.sign_in("li@bank.example", NEXT_PASSWORD)

@@ -109,7 +109,7 @@ def staff_flow(admin):
     admin.follow("Staff desk")
     admin.sees("Waiting for a second person", "Registrations waiting: 1")
     admin.look("admin-desk")
-    for tab in ("Requests", "Joining", "Flows", "Branches", "Cards", "Settings"):
+    for tab in ("Requests", "Joining", "Settings", "Flows", "Branches", "Cards", "Figures"):
         admin.open_tab(tab)
         admin.look(f"admin-{tab.lower()}")
     return admin
@@ -121,6 +121,9 @@ def admin_requires_hardware(admin):
     admin.fill(reason="Everyone has hardware now")
     admin.look("admin-change-settings")
     admin.press("Save")
+    admin.sees("manager2", "Staff sign-in altogether")
+    admin.look("admin-confirm-settings")
+    admin.press("Confirm")
     admin.sees("That is done")
     for name, page in (
         ("preset", "institution/preset"),

@@ -10,7 +10,7 @@ from django.test import Client
 from accounts.access import actors
 from accounts.gate.session_store import SessionStore
 from accounts.models import CodeToken, Institution, Mail, SignIn, User
-from accounts.services import approvals, cases, factors, resets, tokens, users
+from accounts.services import approvals, cases, elevation, factors, resets, tokens, users
 from audit.models import Event
 from banking.models import Account
 from banking.services import accounts, sharing, transfers
@@ -35,7 +35,11 @@ class Api:
 
 class Sample:
     def __init__(self):
-        self.secrets = json.loads((settings.PAYSECURE_HOME / "demo.json").read_text())["users"]
+        listed = json.loads((settings.PAYSECURE_HOME / "demo.json").read_text())
+        self.secrets, self.key = listed["users"], listed["api_keys"]["reports"]
+        self.forget_the_past()
+
+    def forget_the_past(self):
         self._seen = Event.objects.latest("id").id
         self._read = set(Mail.objects.values_list("id", flat=True))
 
@@ -83,6 +87,22 @@ class Sample:
 
     def approve(self, request, by="admin2"):
         return approvals.approve(actor=self.staff(by), approval_id=request.id, comment="Agreed")
+
+    def elevate(self, name, role, minutes=60, **options):
+        asked = elevation.request_elevation(
+            actor=self.staff(name), role=role, minutes=minutes, reason="Covering for a colleague", **options
+        )
+        self.approve(asked)
+        return self.user(name).assignments.filter(is_elevation=True).latest("id")
+
+    def roles(self, name):
+        return users.role_keys(self.user(name))
+
+    def assignment(self, name, role):
+        return self.user(name).assignments.live(clock.now()).get(role__key=role)
+
+    def alerts(self):
+        return [event.details["alert"] for event in self.events(event_type="alert")]
 
     def user(self, name):
         return User.objects.get(username=name)
