@@ -11,7 +11,7 @@ from paysecure.http.health import healthz
 for screens in (
     "banking.admin.customers",
     "banking.admin.accounts",
-    *(f"accounts.admin.{name}" for name in ("approvals", "elevations", "joining", "people", "roles", "policies")),
+    *(f"accounts.admin.{name}" for name in ("approvals", "elevations", "joining", "people", "policies")),
     "banking.admin.access",
     *(
         f"accounts.admin.{name}"

@@ -7,9 +7,9 @@ from django.urls import URLPattern, reverse
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
 
-from accounts.admin import user_rights, users
-from accounts.admin.site import ReadOnlyAdmin, site
-from accounts.models import User
+from accounts.admin import roles, user_rights, users
+from accounts.admin.site import ACCESS, ReadOnlyAdmin, Tab, site
+from accounts.models import Role, User
 from accounts.selectors import people
 from paysecure.core.permissions import Permission
 from paysecure.http.routes import ACTION, FORM
@@ -66,3 +66,22 @@ class StaffAdmin(ReadOnlyAdmin):
         return ", ".join(
             each.role.name + (f" ({each.branch_id})" if each.branch_id else "") for each in user.assignments.all()
         )
+
+
+@admin.register(Role, site=site)
+class RoleAdmin(ReadOnlyAdmin):
+    permission = Permission.VIEW_ROLE
+    title, section = _("Roles"), ACCESS
+
+    def get_urls(self) -> list[URLPattern]:
+        manage = Permission.MANAGE_ROLES
+        return [
+            self.screen("", roles.listing, "{}_changelist"),
+            self.screen("add/", roles.edit, "add_role", manage, methods=FORM),
+            self.screen("<slug:key>/change/", roles.one, "{}_change"),
+            self.screen("<slug:key>/edit/", roles.edit, "edit_role", manage, methods=FORM),
+            self.screen("<slug:key>/delete/", roles.delete, "delete_role", manage, methods=FORM),
+        ]
+
+
+site.add_page("access/matrix/", roles.matrix, Tab("matrix", _("Matrix"), (Permission.VIEW_ROLE,), ACCESS))

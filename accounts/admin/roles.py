@@ -1,10 +1,11 @@
+"""The role editor's pages, and the matrix."""
+
 from functools import partial
 from typing import Any
 
 from django import forms
-from django.contrib import admin
 from django.http import HttpResponse
-from django.urls import URLPattern, reverse
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
 from accounts.admin.forms import (
@@ -16,8 +17,7 @@ from accounts.admin.forms import (
     set_choices,
     ticks_field,
 )
-from accounts.admin.site import ACCESS, ReadOnlyAdmin, Tab, site, staff_page
-from accounts.models import Role
+from accounts.admin.site import staff_page
 from accounts.models.rights import REACHES
 from accounts.rules.roles import RoleFacts, RoleGraph, can_hold, can_include
 from accounts.rules.shipped import ROLES
@@ -30,7 +30,6 @@ from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 from paysecure.http.forms import posted
 from paysecure.http.request import Request
-from paysecure.http.routes import FORM
 
 _LIST = "admin:accounts_role_changelist"
 
@@ -133,22 +132,3 @@ def delete(request: Request, key: str) -> HttpResponse:
 def matrix(request: Request) -> HttpResponse:
     roles, groups = rights.matrix(request.actor)
     return staff_page(request, "admin/matrix.html", _("Roles by permission"), roles=roles, groups=groups)
-
-
-@admin.register(Role, site=site)
-class RoleAdmin(ReadOnlyAdmin):
-    permission = Permission.VIEW_ROLE
-    title, section = _("Roles"), ACCESS
-
-    def get_urls(self) -> list[URLPattern]:
-        manage = Permission.MANAGE_ROLES
-        return [
-            self.screen("", listing, "{}_changelist"),
-            self.screen("add/", edit, "add_role", manage, methods=FORM),
-            self.screen("<slug:key>/change/", one, "{}_change"),
-            self.screen("<slug:key>/edit/", edit, "edit_role", manage, methods=FORM),
-            self.screen("<slug:key>/delete/", delete, "delete_role", manage, methods=FORM),
-        ]
-
-
-site.add_page("access/matrix/", matrix, Tab("matrix", _("Matrix"), (Permission.VIEW_ROLE,), ACCESS))

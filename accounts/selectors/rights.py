@@ -15,6 +15,7 @@ from audit.services.enforcement import missing, require
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import BUILT_IN, SERVER_ONLY, Permission, Trait, action_named
+from paysecure.core.policy import is_readable
 from paysecure.core.resource import Resource
 from paysecure.db.paging import Page, page_of
 
@@ -89,6 +90,11 @@ def matrix(actor: Actor) -> tuple[list[RoleFacts], dict[Any, list[tuple[str, str
 def policies(actor: Actor) -> list[Policy]:
     require(actor, Permission.VIEW_ROLE, Resource("policy_list"))
     return list(Policy.objects.order_by("-enabled", "name"))
+
+
+def policies_naming(roles: set[str], *, enabled_only: bool) -> list[Policy]:
+    stored = (Policy.objects.filter(enabled=True) if enabled_only else Policy.objects.all()).order_by("key")
+    return [each for each in stored if is_readable(each.terms) and not roles.isdisjoint(each.terms.get("roles", ()))]
 
 
 def policy(actor: Actor, key: str) -> Policy:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 
 from accounts.access import graph
@@ -44,12 +45,12 @@ def _either(names: list[str]) -> str:
 
 def _when(when: Mapping[str, Any]) -> str:
     words = {
-        "outside_hours": _("Outside opening hours"),
-        "non_working_day": _("On a non-working day"),
-        "untrusted_device": _("On a device that is not trusted"),
-        "clearance_below": _("With a clearance below %s") % when.get("clearance_below"),
-        "outside_networks": _("From outside %s") % ", ".join(sorted(when.get("outside_networks", ()))),
+        "outside_hours": _("outside opening hours"),
+        "non_working_day": _("on a non-working day"),
+        "untrusted_device": _("on a device that is not trusted"),
+        "clearance_below": _("with a clearance below %s") % when.get("clearance_below"),
+        "outside_networks": _("from outside %s") % ", ".join(sorted(when.get("outside_networks", ()))),
     }
     if not when:
         return _("Always")
-    return _("; or: ").join(said for name, said in words.items() if when.get(name) or when.get(name) == [])
+    return capfirst(_(", or ").join(said for name, said in words.items() if when.get(name) or when.get(name) == []))

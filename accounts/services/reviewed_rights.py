@@ -7,6 +7,7 @@ from typing import Any
 from uuid import UUID
 
 from django.db.models import Count, Max, Q, QuerySet
+from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 
 from accounts.access import graph
@@ -23,7 +24,7 @@ from accounts.services import (
     user_changes,
 )
 from accounts.services.approvals import Line, Plan
-from accounts.services.bounds import Bounds
+from accounts.services.words import moment
 from audit.models import Event, EventType
 from audit.services.trail import Act
 from paysecure.core import clock
@@ -49,10 +50,12 @@ def _latest(events: QuerySet[Event], by: str) -> dict[Any, datetime]:
 
 
 def _held_item(held: Held, user: User, what: str) -> ReviewItem:
-    facts = Bounds(held.branch_id, held.resource_id, held.expires_at).facts(user)
-    said = [f"{label}: {value}" for label, value in facts.items()] + [held.justification] * bool(held.justification)
+    said = [permission_words.where(Reach.BANK, held.branch_id, held.resource_id)]
+    said += [_("since %s") % moment(held.granted_at, user.branch.zone)]
+    said += [_("until %s") % moment(held.expires_at, user.branch.zone)] if held.expires_at else []
+    said += [f"“{held.justification}”"] * bool(held.justification)
     said += [_("The user is disabled")] * (not user.is_active)
-    return ReviewItem(right=held.right, subject=user, what=what, detail=". ".join(said))
+    return ReviewItem(right=held.right, subject=user, what=what, detail=capfirst(" · ".join(filter(None, said))))
 
 
 class Sort:

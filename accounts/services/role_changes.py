@@ -12,6 +12,7 @@ from accounts.access.resources import describe
 from accounts.models import Approval, Policy, RoleAssignment, User
 from accounts.rules.roles import Right
 from accounts.rules.shipped import CUSTOMER
+from accounts.selectors.rights import policies_naming
 from accounts.services import approvals, effects, notices, safeguards, steps, users
 from accounts.services.approvals import Kind, Line, Plan, Terms, differences
 from accounts.services.bounds import Bounds
@@ -148,16 +149,17 @@ def _plan_limits(actor: Actor, terms: Terms) -> Plan:
     before, after = old.facts(user), new.facts(user)
     lines = differences((f"{assignment.role.name}: {label}", before[label], after[label]) for label in before)
     lifted = _lifted(assignment) if lines else []
-    # A role that reaches one's own branch is not narrowed by naming another.
-    is_within = new.branch == old.branch or (old.branch is None and _has_no_home_branch(assignment))
+    is_within = new.branch == old.branch or (old.branch is None and _is_narrowed_by_a_branch(assignment))
     ends_sooner = old.expires_at is None or (new.expires_at is not None and new.expires_at <= old.expires_at)
     resource = new.narrow(old.narrow(resource, reach), reach)
     return Plan(replace(resource, only_restricts=is_within and ends_sooner and not lifted), lines + lifted, user)
 
 
-def _has_no_home_branch(assignment: RoleAssignment) -> bool:
+def _is_narrowed_by_a_branch(assignment: RoleAssignment) -> bool:
+    """Not if it would move instead: from their home branch, or onto another branch's clock under a policy."""
     roles = graph.load_graph()
-    return all(roles.roles[key].reach != Reach.BRANCH for key in roles.within([assignment.role.key]))
+    held = roles.within([assignment.role.key])
+    return all(roles.roles[key].reach != Reach.BRANCH for key in held) and not policies_naming(held, enabled_only=True)
 
 
 def _effects_of_limits(actor: Actor, terms: Terms) -> list[Effect]:

@@ -1,6 +1,6 @@
 """Defining and editing roles. Whatever a role gains, or is freed from, needs a second person."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from dataclasses import replace
 
 from django.contrib.auth.models import Permission as StoredPermission
@@ -10,10 +10,11 @@ from django.utils.translation import gettext_lazy
 
 from accounts.access import graph
 from accounts.access.rights import permission_name
-from accounts.models import Approval, Flow, Policy, Role, RoleAssignment, User
+from accounts.models import Approval, Flow, Role, RoleAssignment, User
 from accounts.models.rights import REACHES
 from accounts.rules.roles import ADMINISTRATIVE, RoleFacts, RoleGraph, can_hold, can_include
 from accounts.rules.shipped import ROLES
+from accounts.selectors.rights import policies_naming
 from accounts.services import alerts, approvals, effects, permission_words, safeguards, steps
 from accounts.services.approvals import Kind, Line, Plan, Terms, differences
 from accounts.services.effects import Effect
@@ -22,7 +23,6 @@ from audit.services.trail import Act, record
 from paysecure.core.actor import Actor, Reach
 from paysecure.core.errors import Conflict, InvalidInput, NotFound, RuleBroken
 from paysecure.core.permissions import Permission
-from paysecure.core.policy import is_readable
 from paysecure.core.resource import Resource
 from paysecure.core.text import fold, scrub
 from paysecure.db.validation import clean_text
@@ -116,14 +116,6 @@ def _refuse_clashes(before: RoleGraph, after: RoleGraph, key: str) -> None:
             raise RuleBroken("roles_excluded", message % {"who": who, "one": pair[0], "other": pair[1]})
 
 
-def _policies_naming(keys: Iterable[str], *, enabled_only: bool) -> list[Policy]:
-    policies = Policy.objects.filter(enabled=True) if enabled_only else Policy.objects.all()
-    keys = set(keys)
-    return [
-        each for each in policies.order_by("key") if is_readable(each.terms) and keys & {*each.terms.get("roles", ())}
-    ]
-
-
 def _plan(actor: Actor, terms: Terms) -> Plan:
     roles = graph.load_graph()
     old, new = _read(terms, roles)
@@ -142,7 +134,7 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
             said = words.get(item, item)
             lines.append(Line(f"{new.name}: {label}", said * (item in before), said * (item in now)))
     dropped = roles.within([new.key]) - after.within([new.key]) if old else set()
-    lifted = _policies_naming(dropped, enabled_only=True)
+    lifted = policies_naming(dropped, enabled_only=True)
     lines += [Line(_("Policy “%s”") % each.name, _("Binds this role"), _("Lifted")) for each in lifted]
     # A sub-role brings its exclusions with it.
     frees = bool(lifted) or any(roles.roles[key].excludes for key in dropped) or not new.excludes >= was.excludes
@@ -193,7 +185,7 @@ def _plan_deleting(actor: Actor, terms: Terms) -> Plan:
     roles = graph.load_graph()
     if (role := roles.roles.get(terms["key"])) is None:
         raise NotFound("not_found", _("There is no such role."))
-    is_named = _policies_naming([role.key], enabled_only=False) or any(role.key in f.roles for f in Flow.objects.all())
+    is_named = policies_naming({role.key}, enabled_only=False) or any(role.key in f.roles for f in Flow.objects.all())
     if role.key in ROLES or RoleAssignment.objects.filter(role__key=role.key).exists():
         message = _("A role that ships, or that anyone has held, stays on record. Empty it instead.")
         raise RuleBroken("role_in_use", message)

@@ -25,7 +25,7 @@ def test_the_five_that_ship_are_shown_in_words(bank):
     for words in (
         "Teller, as staff",
         "On a non-working day",
-        "With a clearance below 1",
+        "or with a clearance below 1",
         "From outside 10.0.0.0/8",
         "not trusted",
     ):

@@ -126,6 +126,7 @@ def test_a_removal_that_lifts_a_deny_policy_needs_a_second_person(bank):
         ("support", {"branch": "NORTH"}, {"branch": "MAIN"}, False),
         ("support", {"branch": "NORTH"}, {}, False),
         ("branch_officer", {}, {"branch": "NORTH"}, False),
+        ("teller", {}, {"branch": "NORTH"}, False),
     ],
 )
 def test_narrowing_an_assignment_is_immediate_and_widening_waits(bank, clock, role, before, after, alone):

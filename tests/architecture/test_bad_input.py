@@ -4,10 +4,12 @@ import json
 import re
 
 import pytest
+from django.db import transaction
 from django.test import Client
 
 from accounts.models import Case
 from banking.models import Journal, Share, Transfer
+from tests.support.admin import WHY, form_on
 from tests.support.door import Door
 from tests.support.sample import text
 
@@ -36,6 +38,13 @@ def state():
         ("admin", "/admin/accounts/flow/add/", "name roles always recent_failures night_from night_until reason"),
         ("admin", "/admin/accounts/branch/add/", "branch_code name time_zone opens closes holidays reason"),
         ("admin", "/admin/accounts/cardauthority/add/", "name pem list_urls reason"),
+        ("admin", "/admin/accounts/role/add/", "seen name reach includes excludes permissions reason"),
+        ("admin", "/admin/accounts/policy/add/", "seen name roles departments clearance_below outside_networks reason"),
+        ("admin", "/admin/accounts/outsideresource/add/", "seen resource_key name branch classification reason"),
+        ("admin", "/admin/accounts/outsideresource/permissions/add/", "name description reason"),
+        ("admin", "/admin/accounts/apikey/add/", "name scopes days reason"),
+        ("support", "/admin/accounts/roleassignment/ask/", "role minutes branch reason"),
+        ("compliance", "/admin/accounts/review/start/", "kind"),
         ("customer", "/transfers/new/", "from_account to_account_number amount reference form_id"),
         ("customer", "/transfers/{transfer}/confirm/", "code"),
         ("customer", "/accounts/{account}/sharing/", "to level duration"),
@@ -65,6 +74,9 @@ def test_forms(bank, who, url, fields):
         ("customer", "/verify/staff/", "next"),
         ("admin", "/admin/accounts/approval/", "cursor"),
         ("admin", "/admin/accounts/registration/", "cursor"),
+        ("admin", "/admin/accounts/apikey/", "cursor"),
+        ("auditor", "/admin/accounts/review/", "cursor"),
+        ("auditor", "/admin/access/reach/", "object"),
         ("customer", "/accounts/{account}/", "q cursor"),
         ("customer", "/transfers/new/", "from change"),
         ("customer", "/activity/", "cursor"),
@@ -86,6 +98,29 @@ def test_queries(bank, who, url, names):
             assert "<script>" not in text(response)
 
 
+@pytest.mark.parametrize(
+    ("url", "form"),
+    [
+        ("role/add/", {"name": "New", "reach": "bank"}),
+        ("policy/add/", {"name": "New", "departments": "Sales", "outside_networks": "10.0.0.0/8"}),
+        ("outsideresource/add/", {"resource_key": "vault:1", "name": "New"}),
+        ("outsideresource/permissions/add/", {"name": "vault.open", "description": "New"}),
+        ("apikey/add/", {"name": "New", "scopes": "inventory", "days": "9"}),
+        ("user/{teller}/role/", {"role": "support", "last_day": "", "branch": "", "resource": ""}),
+    ],
+)
+def test_junk_in_one_field_of_a_form_that_is_otherwise_good(bank, url, form):
+    client, url = bank.browser("admin"), f"/admin/accounts/{url.format(teller=bank.user('teller').id)}"
+    good = form_on(client.get(url)) | form | {"reason": WHY}
+    for field in form:
+        for junk in ("\x00", "a\u202eb", "x" * 5000, "<script>", "0001-01-01", "9999-12-31"):
+            with transaction.atomic():
+                page = text(client.post(url, good | {field: junk}, follow=True))
+                transaction.set_rollback(True)
+            assert "<script>" not in page
+            assert "There is a problem" in page or junk[0] in "<09", (field, junk)
+
+
 def test_the_stock_list_cannot_be_filtered_by_password(bank):
     assert bank.browser("admin").get("/admin/accounts/user/?password__startswith=argon2").status_code == 400
 
@@ -98,7 +133,16 @@ def test_an_enormous_id_is_just_missing(bank):
         "/security/factors/password/",
     ):
         assert bank.browser("customer").post(address).status_code == 404
-    assert bank.browser("admin").get("/admin/accounts/branch/%00/change/").status_code == 404
+    admin, huge, teller = bank.browser("admin"), "9" * 200, bank.user("teller").id
+    for address in (
+        "branch/%00/change/",
+        "outsideresource/%00/change/",
+        f"role/{'x' * 300}/edit/",
+        f"roleassignment/{huge}/change/",
+        f"user/{teller}/roles/{huge}/remove/",
+    ):
+        assert admin.get(f"/admin/accounts/{address}").status_code == 404
+    assert admin.post("/admin/accounts/outsideresource/permissions/%00/delete/", {"reason": WHY}).status_code == 404
 
 
 def test_junk_in_the_fields_that_choose_a_method(bank):

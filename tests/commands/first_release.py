@@ -33,6 +33,7 @@ def store():
         "Branch", code="MAIN", name="Main", time_zone="UTC", working_days=[1], opens_minute=0, closes_minute=1
     )
     role = create("Role", key="administrator", name="Administrator", reach="bank")
+    create("Policy", key="export-networks", name="Exports", terms={"permissions": ["audit.export_trail"]})
     users = {}
     for name, password in (("admin", PASSWORD), ("invited", None)):
         user = users[name] = create(

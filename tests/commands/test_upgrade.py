@@ -29,6 +29,8 @@ def test_a_bank_of_the_first_release_opens_whole(empty):
         assert "Your desk" in post_form(admin, f"{url}/login/", code=totp(secret)).text, "their network is known"
         assert admin.get(f"{url}/security/devices/").text.count("Authenticator app") == 2
         assert "Account manager" in admin.get(f"{url}/admin/accounts/flow/").text
+        assert "Export a finished review; Export the trail" in admin.get(f"{url}/admin/accounts/policy/").text
+        assert "Ask for an elevation" in admin.get(f"{url}/security/access/").text
         link = f"{url}/join/?token={first_release.TOKEN}"
         joined = post_form(requests.Session(), link, password=password, password_again=password, code=totp(secret))
         assert "You are set up" in joined.text

@@ -118,7 +118,7 @@ def test_governance_changes_made_at_once_happen_once_and_one_administrator_remai
         "reviewed": 1,
         "item_decided": 1,
         "removed": 1,
-        "no_permission": 1,
+        "not_found": 1,
         "scheduled": 2,
     }
     administrators = "role_id = (SELECT group_ptr_id FROM accounts_role WHERE key = 'administrator')"

@@ -22,8 +22,9 @@ def test_a_new_banks_administrator_joins_by_the_printed_link(empty, visit):
         admin.sees("Your desk", "Administrator")
         assert "fictional" not in admin.page.content()
 
-        admin.follow("Roles")
-        admin.sees("16 roles", "Payments operator")
+        admin.open_tab("Access")
+        admin.sees("Payments operator")
+        assert admin.page.locator("tbody tr").count() == 16
         admin.look("roles")
         admin.open_tab("Staff")
         admin.sees("1 user", "Administrator")
