@@ -64,5 +64,5 @@ def holders_of_roles(keys: set[str]) -> QuerySet[User]:
 
 
 def staff() -> QuerySet[User]:
-    assignments = RoleAssignment.objects.live(clock.now()).exclude(role__reach=Reach.OWN)
+    assignments = RoleAssignment.objects.standing(clock.now()).exclude(role__reach=Reach.OWN)
     return User.objects.filter(id__in=assignments.values("user"))

@@ -118,7 +118,7 @@ def _moment(stored: datetime | str | None) -> datetime | None:
 
 
 def _holdings(rows: dict[str, list[_Row]]) -> list[tuple[int, Holding]]:
-    """One for each role under each assignment."""
+    """One for each role under each assignment. An elevation counts only beside a standing staff role."""
     roles, includes = {row.id: row for row in rows["role"]}, defaultdict(list)
     for row in rows["held"]:
         includes[row.number].append(row.id)
@@ -128,7 +128,8 @@ def _holdings(rows: dict[str, list[_Row]]) -> list[tuple[int, Holding]]:
         for role, path in paths_from([row.number], includes).items():
             names = tuple(roles[step].second for step in path)
             holdings.append((role, Holding(roles[role].first, names, Reach(roles[role].third), *limits)))
-    return holdings
+    is_staff = any(holding.reach != Reach.OWN and not holding.is_elevation for _role, holding in holdings)
+    return [(role, holding) for role, holding in holdings if is_staff or not holding.is_elevation]
 
 
 def _grants(rows: list[_Row], *, is_staff: bool) -> list[tuple[str, Holding]]:

@@ -108,9 +108,7 @@ def edit(request: Request, key: str | None = None) -> HttpResponse:
         lambda reason, **values: role_editor.save_role(actor=actor, terms=terms(**values), reason=reason),
         preview=lambda **values: approvals.preview(actor, role_editor.EDIT, terms(**values)),
         back=reverse("admin:accounts_role_change", args=[key]) if key else reverse(_LIST),
-        lead=_(
-            "Taking something out takes effect at once. A new role, or putting anything in, waits for a second person."
-        ),
+        lead=_("Taking something out takes effect at once. Anything else waits for a second person."),
         button=_("Save"),
         wide=True,
         delete=key and key not in ROLES and reverse("admin:delete_role", args=[key]),

@@ -162,6 +162,8 @@ class RoleGraph:
                 continue
             named = set(terms.get("roles", ()))
             bound = {power.permission for power in left if power.reach != Reach.OWN or covers_customers(terms)}
+            if bound:
+                bound |= {permission for permission in Permission if Trait.EVERYONE in permission.traits}
             is_freed = named & self.within([ending.role]) and not named & self.within(lasting)
             if is_freed and bound.intersection(terms.get("permissions", bound)):
                 lifted.append(key)

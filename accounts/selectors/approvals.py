@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from accounts.models import Approval
-from accounts.services.approvals import KINDS, Line, Stale, find, plan_again, resource_of
+from accounts.services.approvals import KINDS, Line, Stale, find, plan_again, resource_for
 from accounts.services.effects import Effect
 from audit.models import EventType
 from audit.services.enforcement import allows, offers, require
@@ -29,7 +29,7 @@ class Shown:
 
 def _shown(actor: Actor, request: Approval) -> Shown:
     kind = KINDS[request.kind]
-    return Shown(request, str(kind.title), offers(actor, kind.approver, resource_of(request)))
+    return Shown(request, str(kind.title), offers(actor, kind.approver, resource_for(actor, request)))
 
 
 def _audits(actor: Actor) -> bool:
@@ -73,7 +73,7 @@ def outlook(actor: Actor, shown: Shown) -> tuple[list[Effect], str]:
 def read(actor: Actor, approval_id: UUID) -> tuple[Shown, list[Line] | None]:
     """The lines are None once their subject's details have been erased."""
     request = find(actor, approval_id)
-    shown, about = _shown(actor, request), replace(resource_of(request), requested_by=None)
+    shown, about = _shown(actor, request), replace(resource_for(actor, request), requested_by=None)
     if request.requester_id == actor.id:
         require(actor, Permission.ENTER_ADMIN)
     elif shown.may_decide:
@@ -81,6 +81,6 @@ def read(actor: Actor, approval_id: UUID) -> tuple[Shown, list[Line] | None]:
     elif _audits(actor):
         record(EventType.STAFF_READ, require(actor, Permission.AUDIT_ACCESS, about))
     else:
-        require(actor, KINDS[request.kind].approver, resource_of(request))
+        require(actor, KINDS[request.kind].approver, resource_for(actor, request))
     content = request.content
     return shown, None if content is None else [Line(*line) for line in content["lines"]]

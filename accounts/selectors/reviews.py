@@ -8,7 +8,6 @@ from django.core.paginator import Paginator
 from django.db.models import Count, Q, QuerySet
 
 from accounts.models import Review, ReviewItem
-from accounts.selectors import people
 from accounts.services import reviewed_rights, reviews
 from audit.services.enforcement import missing, offers, require
 from paysecure.core.actor import Actor
@@ -44,15 +43,15 @@ def listing(actor: Actor, *, cursor: str = "") -> Page[Review]:
 
 
 def _shown(actor: Actor, items: list[ReviewItem]) -> list[Shown]:
-    reviewers = people.holders_of(Permission.RUN_REVIEWS)
-    return [Shown(item, offers(actor, *reviews.question_for(actor, item, reviewers))) for item in items]
+    questions = reviews.questions_for(actor, items)
+    return [Shown(item, offers(actor, *question)) for item, question in zip(items, questions, strict=True)]
 
 
 def waiting_for(actor: Actor) -> list[Review]:
     """Those with an item that this actor can decide."""
     if not any(offers(actor, each, _REVIEWS) for each in (Permission.RUN_REVIEWS, Permission.REVIEW_REVIEWERS)):
         return []
-    items = list(ReviewItem.objects.filter(review__finished_at=None, verdict=_OPEN).select_related("review"))
+    items = list(ReviewItem.objects.filter(review__finished_at=None, verdict=_OPEN))
     theirs = {each.item.review_id for each in _shown(actor, items) if each.may_decide}
     return list(_counted().filter(id__in=theirs).order_by("due_at"))
 

@@ -60,6 +60,8 @@ class Kind:
     apply: Callable[[Act, Terms, str], None]
     # Who would gain or lose what today, for terms that `plan` has just accepted.
     effects: Callable[[Actor, Terms], list[Effect]] | None = None
+    # For a request about an account: the account as this actor stands to it, with their share and its classification.
+    concerns: Callable[[Actor, Terms], Resource] | None = None
 
 
 KINDS: dict[str, Kind] = {}
@@ -180,10 +182,19 @@ def resource_of(request: Approval) -> Resource:
     )
 
 
+def resource_for(actor: Actor, request: Approval) -> Resource:
+    """What the decision is asked about when this actor reads or decides the request."""
+    concerns = KINDS[request.kind].concerns
+    if concerns is None or (content := request.content) is None:
+        return resource_of(request)
+    thing = concerns(actor, content["terms"])
+    return replace(resource_of(request), classification=thing.classification, grant=thing.grant)
+
+
 def _record(event_type: EventType, act: Act, request: Approval, justification: str, **details: Any) -> None:
     record(
         event_type,
-        act.about(resource_of(request)),
+        act.about(resource_for(act.actor, request)),
         justification=justification,
         kind=request.kind,
         requested_by=request.requester.username,
@@ -216,7 +227,7 @@ def _still_open(request: Approval) -> None:
 
 
 def _may_decide(actor: Actor, request: Approval) -> Act:
-    return require(actor, KINDS[request.kind].approver, resource_of(request))
+    return require(actor, KINDS[request.kind].approver, resource_for(actor, request))
 
 
 def _decide(actor: Actor, approval_id: UUID, comment: str, *, approving: bool) -> Approval:

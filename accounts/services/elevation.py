@@ -58,8 +58,6 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
         message = _("Ask for %(least)d to %(most)d minutes.") % {"least": LEAST_MINUTES, "most": most_minutes(actor)}
         raise InvalidInput("invalid_input", message, field="minutes")
     Bounds(branch).check(role.reach)
-    if not user.assignments.standing(clock.now()).exclude(role__reach=Reach.OWN).exists():
-        raise Conflict("not_on_staff", _("Only someone who holds a staff role can be elevated."))
     if role.key in roles.within(each.role for each in held if each.role and each.branch in (None, branch)):
         raise Conflict("role_held", _("That role is held already."), field="role")
     users.refuse_clash(roles, [*held, Right(role.key)])

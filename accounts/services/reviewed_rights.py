@@ -6,7 +6,8 @@ from datetime import datetime
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Count, Max, Q, QuerySet
+from django.db.models import CharField, Count, Max, Q, QuerySet, Value
+from django.db.models.functions import Cast, Concat
 from django.utils.text import capfirst
 from django.utils.translation import gettext as _
 
@@ -177,16 +178,14 @@ class RoleContents(Sort):
         used: dict[str, datetime] = {}
         for name in self.live(names):
             key, _colon, permission = name.partition(":")
-            ever = RoleAssignment.objects.filter(role__key__in=roles.above([key])).values_list("pk", flat=True)
-            events = Event.objects.filter(Q(action=permission) | Q(details__permission=permission))
-            for start in range(0, len(ever), 5_000):
-                rights = [f"{Assignments.prefix}:{pk}" for pk in ever[start : start + 5_000]]
-                if at := events.filter(right_used__in=rights).aggregate(at=Max("timestamp"))["at"]:
-                    used[name] = max(at, used.get(name, at))
+            ever = RoleAssignment.objects.filter(role__key__in=roles.above([key]))
+            rights = ever.values(name=Concat(Value(f"{Assignments.prefix}:"), Cast("id", CharField())))
+            events = Event.objects.filter(
+                Q(action=permission) | Q(details__permission=permission), right_used__in=rights
+            )
+            if at := events.aggregate(at=Max("timestamp"))["at"]:
+                used[name] = at
         return used
-
-    def holders(self, name: str) -> QuerySet[User]:
-        return graph.holders_of_roles(graph.load_graph().above([name.partition(":")[0]]))
 
     def plan(self, actor: Actor, name: str) -> Plan:
         return role_editor.EDIT.plan(actor, role_editor.terms_without(*name.split(":")))
@@ -258,8 +257,9 @@ def note_last_use(items: Collection[ReviewItem]) -> None:
         item.last_used_at = used.get(item.right, item.last_used_at)
 
 
-def is_about(item: ReviewItem, user_ids: Collection[UUID]) -> bool:
-    sort, name = sort_of(item)
-    if isinstance(sort, RoleContents):
-        return sort.holders(name).filter(id__in=user_ids).exists()
-    return item.subject_id in user_ids
+def held_by(items: Collection[ReviewItem], user_ids: Collection[UUID]) -> set[str]:
+    """The rights, among these items, that one of these people holds."""
+    theirs = graph.rights_by_user(User.objects.filter(id__in=user_ids)).values()
+    roles = graph.load_graph().within(right.role for rights in theirs for right in rights if right.role)
+    in_roles = tuple(f"{RoleContents.prefix}:{key}:" for key in roles)
+    return {item.right for item in items if item.subject_id in user_ids or item.right.startswith(in_roles)}

@@ -10,7 +10,7 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
-from accounts.models import Approval, Review, ReviewItem, User
+from accounts.models import Approval, Review, ReviewItem
 from accounts.selectors import people
 from accounts.services import approvals, notices
 from accounts.services import reviewed_rights as rights
@@ -76,7 +76,7 @@ def open_review(act: Act, kind: Review.Kind) -> Review:
     record(EventType.REVIEW_OPENED, act.about(about(review)), kind=kind.value, items=len(items))
     _finish_if_done(act, review)
     reviewers = people.holders_of(Permission.RUN_REVIEWS) if items else []
-    if any(rights.is_about(item, [user.id for user in reviewers]) for item in items):
+    if rights.held_by(items, [user.id for user in reviewers]):
         reviewers += people.holders_of(Permission.REVIEW_REVIEWERS)
     for user in dict.fromkeys(reviewers):
         words = _("%(kind)s. It is due by %(due)s.") % {
@@ -106,12 +106,18 @@ def settle(act: Act, item: ReviewItem, verdict: Verdict, comment: str, *, by: UU
     _finish_if_done(act, item.review)
 
 
-def question_for(actor: Actor, item: ReviewItem, reviewers: list[User]) -> tuple[Permission, Resource]:
-    """What to ask the decision. A reviewer's own rights go to another reviewer, or to an administrator."""
-    stands_in = Permission.RUN_REVIEWS not in actor.permissions and rights.is_about(item, [u.id for u in reviewers])
-    owner_id = actor.user_id if actor.user_id and rights.is_about(item, [actor.id]) else item.subject_id
-    permission = Permission.REVIEW_REVIEWERS if stands_in else Permission.RUN_REVIEWS
-    return permission, replace(about(item.review), owner_id=owner_id)
+def questions_for(actor: Actor, items: list[ReviewItem]) -> list[tuple[Permission, Resource]]:
+    """What to ask the decision for each. A reviewer's own rights go to another reviewer, or to an administrator."""
+    own = rights.held_by(items, [actor.user_id] if actor.user_id else [])
+    reviewers = [] if Permission.RUN_REVIEWS in actor.permissions else people.holders_of(Permission.RUN_REVIEWS)
+    to_stand_in = rights.held_by(items, [user.id for user in reviewers])
+    return [
+        (
+            Permission.REVIEW_REVIEWERS if item.right in to_stand_in else Permission.RUN_REVIEWS,
+            Resource("review", str(item.review_id), actor.user_id if item.right in own else item.subject_id),
+        )
+        for item in items
+    ]
 
 
 def _item(item_id: UUID | str) -> ReviewItem | None:
@@ -121,7 +127,7 @@ def _item(item_id: UUID | str) -> ReviewItem | None:
 def item_for(actor: Actor, item_id: UUID) -> tuple[ReviewItem, Act]:
     if (item := _item(item_id)) is None:
         raise missing(actor, Permission.RUN_REVIEWS, "review_item", item_id)
-    return item, require(actor, *question_for(actor, item, people.holders_of(Permission.RUN_REVIEWS)))
+    return item, require(actor, *questions_for(actor, [item])[0])
 
 
 def _decided(item: ReviewItem) -> Conflict:

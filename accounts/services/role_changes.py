@@ -117,12 +117,16 @@ def _others(assignment: RoleAssignment) -> list[Right]:
     return rights
 
 
+def _left_after(assignment: RoleAssignment) -> list[Right]:
+    return _others(assignment) + [Right(CUSTOMER)] * _is_last_customer_role(assignment)
+
+
 def _lifted(assignment: RoleAssignment) -> list[Line]:
     """An elevation was approved with its end, so ending it early lifts nothing that would have stayed."""
     policies = {each.key: each for each in Policy.objects.filter(enabled=True).order_by("key")}
     terms = {} if assignment.is_elevation else {key: policy.terms for key, policy in policies.items()}
     user, ending = assignment.user, assignment.as_right()
-    lifted = graph.load_graph().lifted_policies(terms, ending, _others(assignment), user.department)
+    lifted = graph.load_graph().lifted_policies(terms, ending, _left_after(assignment), user.department)
     return [Line(_("Policy “%s”") % policies[key].name, _("Binds their other rights"), _("Lifted")) for key in lifted]
 
 
@@ -165,7 +169,10 @@ def _is_narrowed_by_a_branch(assignment: RoleAssignment) -> bool:
 def _effects_of_limits(actor: Actor, terms: Terms) -> list[Effect]:
     assignment = _live(terms)
     old, others = assignment.as_right(), _others(assignment)
-    return effects.for_one(assignment.user.username, [*others, old], [*others, old._replace(branch=terms["branch"])])
+    new, who = old._replace(branch=terms["branch"], until=Bounds.of(terms).expires_at), assignment.user.username
+    if old.until is None or (new.until is not None and new.until <= old.until):
+        return effects.for_one(who, [*others, old], [*others, new])
+    return effects.for_one(_("%s, after the present end") % who, others, [*others, new])
 
 
 def _apply_limits(act: Act, terms: Terms, reason: str) -> None:
@@ -195,25 +202,19 @@ def plan_removal(actor: Actor, terms: Terms) -> Plan:
 
 def effects_of_removal(actor: Actor, terms: Terms) -> list[Effect]:
     assignment = _live(terms)
-    others = _others(assignment)
-    after = others + [Right(CUSTOMER)] * _is_last_customer_role(assignment)
-    (effect,) = effects.for_one(assignment.user.username, [*others, assignment.as_right()], after)
+    (effect,) = effects.for_one(assignment.user.username, graph.rights_of(assignment.user_id), _left_after(assignment))
     return [effect._replace(gains=[_("Freedom from: %s") % line.label for line in _lifted(assignment)])]
 
 
 def apply_removal(act: Act, terms: Terms, reason: str) -> None:
-    assignment, now = _live(terms), clock.now()
+    assignment = _live(terms)
     user, stays_a_customer = User.objects.lock(assignment.user_id), _is_last_customer_role(assignment)
     act = act.about(describe(user, act.actor))
     with safeguards.keeping_an_administrator(), users.changing_roles(act, user, EventType.ROLE_REMOVED, reason):
         assignment.revoke()
         if stays_a_customer:
             RoleAssignment.objects.create(user=user, role=users.roles_named([CUSTOMER])[0], justification=reason)
-        if not user.assignments.standing(now).exclude(role__reach=Reach.OWN).exists():
-            # They have left the staff.
-            elevations = user.assignments.live(now).filter(is_elevation=True)
-            for held in (*elevations, *user.direct_grants.live(now).exclude(reach=Reach.OWN)):
-                held.revoke()
+        users.clear_if_off_the_staff(user)
     _tell(act, user, _("You no longer hold this role: %s.") % assignment.role.name)
 
 

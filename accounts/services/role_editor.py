@@ -108,7 +108,7 @@ def _refuse_clashes(before: RoleGraph, after: RoleGraph, key: str) -> None:
             raise RuleBroken(
                 "roles_excluded", message % {"role": after.roles[each].name, "one": pair[0], "other": pair[1]}
             )
-    holders = graph.rights_by_user(graph.holders_of_roles(affected))
+    holders = graph.rights_by_user(graph.holders_of_roles(affected) | graph.staff())
     for rights, user_id in {frozenset(rights): user_id for user_id, rights in holders.items()}.items():
         if (pair := after.clash(rights)) and not before.clash(rights):
             message = _("%(who)s would be both %(one)s and %(other)s. Take one of those away first.")
@@ -136,9 +136,14 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
     dropped = roles.within([new.key]) - after.within([new.key]) if old else set()
     lifted = policies_naming(dropped, enabled_only=True)
     lines += [Line(_("Policy “%s”") % each.name, _("Binds this role"), _("Lifted")) for each in lifted]
+    flows = [flow for flow in Flow.objects.order_by("key") if dropped.intersection(flow.roles)]
+    lines += [Line(_("Sign-in flow “%s”") % each.name, _("Binds this role"), _("Lifted")) for each in flows]
     # A sub-role brings its exclusions with it.
-    frees = bool(lifted) or any(roles.roles[key].excludes for key in dropped) or not new.excludes >= was.excludes
-    narrows = new.permissions <= was.permissions and new.includes <= was.includes
+    frees = (
+        bool(lifted or flows) or any(roles.roles[key].excludes for key in dropped) or not new.excludes >= was.excludes
+    )
+    # Approvers and reviewers know a role by its name, so another name could disguise a request.
+    narrows = new.permissions <= was.permissions and new.includes <= was.includes and new.name == was.name
     return Plan(Resource("role", new.key, only_restricts=old is not None and narrows and not frees), lines)
 
 
@@ -151,6 +156,7 @@ def _effects(actor: Actor, terms: Terms) -> list[Effect]:
 def _apply(act: Act, terms: Terms, reason: str) -> None:
     roles, able = graph.load_graph(), steps.administrators_who_can_sign_in(act.actor)
     old, new = _read(terms, roles)
+    contacts = alerts.security_contacts()
     stored = StoredPermission.objects.values_list("pk", "content_type__app_label", "codename")
     with safeguards.keeping_control(act.actor):
         role, _is_new = Role.objects.update_or_create(key=new.key, defaults={"name": new.name, "reach": new.reach})
@@ -162,6 +168,10 @@ def _apply(act: Act, terms: Terms, reason: str) -> None:
     before, after = _contents(old), _contents(new)
     changes: Terms = {"added": sorted(after - before), "removed": sorted(before - after)}
     record(EventType.ROLE_EDITED, act, justification=reason, new=old is None, **changes)
+    if dropped := contacts - alerts.security_contacts():
+        words = _("After an edit of the role %(role)s, these people get no more alerts: %(who)s.")
+        said = words % {"role": new.name, "who": ", ".join(sorted(user.username for user in dropped))}
+        alerts.send(act, "contacts_dropped", _("Fewer people will get alerts"), said, reason, also_to=dropped)
     gained = _after(roles, new).permissions_of(new.key) - roles.permissions_of(new.key) if old else set()
     if gained & ADMINISTRATIVE:
         words = _("The role %(role)s now holds: %(what)s.") % {"role": new.name, "what": ", ".join(sorted(gained))}

@@ -63,7 +63,12 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
 
 
 def _effects(actor: Actor, terms: Terms) -> list[Effect]:
-    return effects.on_staff_sign_in(actor, limits=actor.bank.limits.with_stored(_outcome(actor.bank, terms)[1]))
+    old, (_preset, new) = actor.bank.limits.stored(), _outcome(actor.bank, terms)
+    looser = [
+        _("Looser: %s") % figure.label for name, figure in FIGURES.items() if figure.is_weakened(old[name], new[name])
+    ]
+    for_everyone = [Effect(_("Everyone to whom it applies"), looser)] if looser else []
+    return effects.on_staff_sign_in(actor, limits=actor.bank.limits.with_stored(new)) + for_everyone
 
 
 def _apply(act: Act, terms: Terms, reason: str) -> None:

@@ -12,6 +12,7 @@ from accounts.models import Approval, EmailCode, RoleAssignment, User
 from accounts.selectors import people
 from accounts.services import approvals, effects, enrolment, links, notices, revocation, safeguards, users
 from accounts.services.approvals import Kind, Line, Plan, Terms, differences
+from accounts.services.bounds import Bounds
 from accounts.services.cases import clean_reason
 from accounts.services.effects import Effect
 from accounts.services.words import length_of_time
@@ -20,6 +21,7 @@ from audit.services.trail import Act, audited, record
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Reach
 from paysecure.core.permissions import Permission
+from paysecure.core.resource import Resource
 
 
 def _save(act: Act, user: User, details: Terms, reason: str) -> list[str]:
@@ -88,7 +90,17 @@ def _plan_placement(actor: Actor, terms: Terms) -> Plan:
     labels = {"branch_id": _("Branch"), "department": _("Department"), "clearance": _("Clearance")}
     lines = differences((label, getattr(user, name), new[name]) for name, label in labels.items())
     lowers = len(lines) == 1 and new["clearance"] < user.clearance
-    return Plan(replace(resource, only_restricts=lowers), lines, user)
+    return Plan(
+        replace(resource, only_restricts=True) if lowers else _as_wide_as_their_rights(user, resource), lines, user
+    )
+
+
+def _as_wide_as_their_rights(user: User, resource: Resource) -> Resource:
+    """The change feeds every right that they hold, so whoever makes it must reach as far as each."""
+    roles = graph.load_graph().roles
+    for right in graph.rights_of(user.id):
+        resource = Bounds(right.branch).narrow(resource, roles[right.role].reach if right.role else right.reach)
+    return resource
 
 
 def _apply_placement(act: Act, terms: Terms, reason: str) -> None:
@@ -132,7 +144,8 @@ def _plan_enabling(actor: Actor, terms: Terms) -> Plan:
         Line(_("Roles in force"), "", ", ".join(a.role.name for a in held)),
     ]
     only_banks_here = all(each.role.reach == Reach.OWN for each in held)
-    return Plan(replace(resource, only_restricts=only_banks_here), [] if user.is_active else lines, user)
+    resource = replace(_as_wide_as_their_rights(user, resource), only_restricts=only_banks_here)
+    return Plan(resource, [] if user.is_active else lines, user)
 
 
 def _effects_of_enabling(actor: Actor, terms: Terms) -> list[Effect]:

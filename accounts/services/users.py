@@ -23,7 +23,7 @@ from audit.models import EventType
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited, record
 from paysecure.core import clock
-from paysecure.core.actor import Actor
+from paysecure.core.actor import Actor, Reach
 from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.core.text import fold, mask
@@ -172,12 +172,21 @@ def give_role(
     if same := RoleAssignment.objects.standing(clock.now()).filter(user=user, **limits).first():
         return same
     roles, about = graph.load_graph(), act.about(describe(user, act.actor))
+    clear_if_off_the_staff(user)
     refuse_clash(roles, [*graph.rights_of(user.id), Right(role)])
     with changing_roles(about, user, EventType.ROLE_ASSIGNED, justification):
         assignment = RoleAssignment.objects.create(user=user, justification=justification, **limits)
     if roles.is_administrative(role):
         alert_to_new_administrator(about, user, new.name, justification)
     return assignment
+
+
+def clear_if_off_the_staff(user: User) -> None:
+    """Elevations and staff grants count for nothing without a staff role, and must not come back with the next."""
+    if not graph.staff().filter(id=user.id).exists():
+        elevations = user.assignments.live(clock.now()).filter(is_elevation=True)
+        for held in (*elevations, *user.direct_grants.live(clock.now()).exclude(reach=Reach.OWN)):
+            held.revoke()
 
 
 def role_keys(user: User) -> list[str]:

@@ -3,14 +3,14 @@
 import ipaddress
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Any
 from uuid import UUID
 
 from django.db.models import Q
 from django.utils.translation import gettext as _
 
-from accounts.access import actors
+from accounts.access import actors, graph
 from accounts.access.resources import describe
 from accounts.models import OutsideResource, User
 from accounts.selectors import people
@@ -127,11 +127,14 @@ def about_user(actor: Actor, username: str, question: Question) -> Explanation:
     user = _find_user(clean_text(username, field="user", least=1, most=MAX_NAME_LENGTH))
     if user is None:
         raise unknown(act, "user", _("There is no such user."))
+    if not graph.staff().filter(id=user.id).exists():
+        about_them = may_ask(actor, user)
+        act = act if thing else about_them
     zone, then = user.branch.zone, question.at
     if then is not None and not FIRST_YEAR <= then.year <= LAST_YEAR:
         message = _("Give a time from %(first)d to %(last)d.") % {"first": FIRST_YEAR, "last": LAST_YEAR}
         raise InvalidInput("invalid_input", message, field="at")
-    then = then.replace(tzinfo=zone) if then and then.tzinfo is None else then
+    then = then and then.replace(tzinfo=then.tzinfo or zone).astimezone(UTC)
     subject = actors.as_if_signed_in(user, Origin(Channel.WEB, address), at=then)
     subject = replace(subject, proof=replace(subject.proof, trusted_device=question.trusted_device))
     resource = describe(thing, subject) if thing else None

@@ -15,10 +15,8 @@ from audit.services.trail import Act, record
 from banking.ledger.posting import lock_accounts
 from banking.models import Account
 from banking.selectors.resources import accounts_as_seen_by, resource_of
-from paysecure.core import clock
 from paysecure.core.actor import Actor
-from paysecure.core.decision import Reason
-from paysecure.core.errors import AccessDenied, InvalidInput, NotFound
+from paysecure.core.errors import InvalidInput, NotFound
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import CONFIDENTIAL
 from paysecure.core.text import mask
@@ -48,9 +46,6 @@ def _apply(act: Act, terms: Terms, reason: str) -> None:
     account_id = UUID(terms["account"])
     account = lock_accounts([account_id])[account_id]
     resource = resource_of(_account(act.actor, terms))
-    # The request names only the owner, and whoever approves it may share the account.
-    if resource.is_held_by(act.actor, clock.now()):
-        raise AccessDenied(Reason.OWN_AFFAIRS, _("You share this account. Ask a colleague."))
     account.classification = terms["classification"]
     account.save(update_fields=["classification"])
     # It is confidential on one side of the change, so its record is too.
@@ -66,5 +61,6 @@ _KIND = approvals.register(
         Permission.APPROVE_ACCESS,
         _plan,
         _apply,
+        concerns=lambda actor, terms: resource_of(_account(actor, terms)),
     )
 )

@@ -83,9 +83,9 @@ class World:
     def classification(self):
         return self.maybe(["confidential"]) or "standard"
 
-    def limits(self, reach_):
-        bound = self.maybe([each.key for each in self.outside], 0.2)
-        branch = None if bound or reach_ == "own" else self.maybe(list(BRANCHES))
+    def limits(self, reach_, bound_share=0.2):
+        bound = self.maybe([each.key for each in self.outside], bound_share)
+        branch = None if bound or reach_ == "own" else self.maybe(list(BRANCHES), 0.5)
         revoked = self.maybe([START - timedelta(days=1)], 0.1)
         return {"branch_id": branch, "resource_id": bound, "expires_at": self.end(), "revoked_at": revoked}
 
@@ -96,11 +96,12 @@ class World:
         User.objects.filter(id=user.row.id).update(is_active=user.active)
         for key in self.some(self.roles, 0.35):
             limits = self.limits(self.roles[key].reach)
+            limits["is_elevation"] = self.roles[key].reach != "own" and self.chance.random() < 0.2
             RoleAssignment.objects.create(user=user.row, role=self.roles[key].row, **limits)
             user.assignments.append(Fact(role=key, **limits))
         for reach_, options in (("bank", FOR_STAFF), ("own", FOR_CUSTOMERS)):
-            for permission in self.some(options, 0.12):
-                limits = self.limits(reach_)
+            for permission in self.some(options, 0.12) + self.some([READ_REPORT], 0.3):
+                limits = self.limits(reach_, 0.7 if permission == READ_REPORT else 0.1)
                 DirectGrant.objects.create(user=user.row, permission=permission, reach=reach_, **limits)
                 user.grants.append(Fact(permission=permission, reach=reach_, **limits))
         return user
@@ -147,6 +148,8 @@ class World:
             "when": {name: when[name] for name in self.chance.sample(list(when), self.chance.randint(1, 2))},
         }
         terms = {name: options[name] for name in self.some(options, 0.55)} or {"roles": ["r6"]}
+        if number == 0:
+            terms = {"roles": options["roles"], "when": {"outside_hours": True}}
         Policy.objects.create(key=f"p{number}", name=f"p{number}", terms=terms)
         return terms
 
@@ -158,6 +161,8 @@ def is_live(end, at):
 def roles_held(world, user, at):
     """Each role, with the assignment that it comes from."""
     found = [(a.role, a) for a in user.assignments if not a.revoked_at and is_live(a.expires_at, at)]
+    if all(a.is_elevation or world.roles[role].reach == "own" for role, a in found):
+        found = [(role, a) for role, a in found if not a.is_elevation]
     for role, assignment in found:
         found += [(included, assignment) for included in world.roles[role].includes]
     return found

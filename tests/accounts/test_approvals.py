@@ -46,6 +46,7 @@ def test_a_safer_setting_counts_from_the_next_request_and_a_weaker_one_waits(ban
     client = bank.browser("compliance")
     assert page_of(request) in text(client.get("/admin/"))
     assert re.search(r"Failures before the lockout.*>5<.*>6<", text(client.get(page_of(request))))
+    assert "Looser: Failures before the lockout" in text(client.get(page_of(request)))
     assert "Fill this in" in text(client.post(page_of(request), {"verdict": "approve", "comment": " "}))
     for _ in range(2):
         assert client.post(page_of(request), {"verdict": "approve", "comment": "Fine"}).status_code == 302

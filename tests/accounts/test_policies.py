@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 import pytest
 
 from accounts.models import Branch, Policy, User
-from accounts.services import policies
+from accounts.services import approvals, policies
 from banking.services import classification
 from tests.support.admin import WHY, code_of, form_on, page_of, post_and_confirm
 from tests.support.sample import text
@@ -145,6 +145,9 @@ def test_classifying_an_account(bank):
     request = classify("standard")
     bank.give_role("compliance", "customer")
     bank.share("customer", "compliance")
-    assert code_of(bank.approve, request, "compliance") == "own_affairs"
+    for decide in (approvals.approve, approvals.reject):
+        assert code_of(decide, actor=bank.staff("compliance"), approval_id=request.id, comment="No") == "own_affairs"
+    assert (code_of(bank.approve, request), bank.browser("admin2").get(page_of(request)).status_code) == ("policy", 403)
+    User.objects.filter(username="admin2").update(clearance=1)
     bank.approve(request)
     assert bank.user("support").has_perm("banking.view_account", account)

@@ -4,10 +4,11 @@ import io
 from datetime import UTC, datetime, timedelta
 
 import pytest
-from django.db import IntegrityError, transaction
+from django.db import IntegrityError, connection, transaction
 from django.test import Client
+from django.test.utils import CaptureQueriesContext
 
-from accounts.models import ApiKey, Review, ReviewItem, Role
+from accounts.models import ApiKey, Policy, Review, ReviewItem, Role
 from accounts.services import api_keys, reviews, role_changes
 from audit.models import Event
 from banking.management import jobs
@@ -178,6 +179,7 @@ def test_a_right_that_ends_meanwhile_settles_itself(bank):
 @pytest.mark.parametrize("removes", [False, True])
 def test_an_overdue_review_alerts_once_and_removes_only_by_setting(bank, clock, removes):
     bank.set(overdue_review_removes=removes)
+    Policy.objects.create(key="office", terms={"when": {"outside_networks": ["127.0.0.0/8"]}})
     for _ in range(3):
         post_password(Client(), "auditor", "wrong")
     bank.give_role("teller", "support")
@@ -214,3 +216,17 @@ def test_a_finished_review_exports_as_evidence_that_the_trail_vouches_for(bank):
     assert bank.events(event_type="review_exported").get().details["sha256"] == hashlib.sha256(content).hexdigest()
     assert bank.browser("compliance").get(url).content == content
     assert bank.events(event_type="review_finished").count() == 1
+
+
+def test_the_desk_asks_no_more_as_a_review_grows(bank):
+    def queries():
+        client = bank.browser("admin")
+        with CaptureQueriesContext(connection) as captured:
+            assert "Reviews that wait for you" in text(client.get("/admin/"))
+        return len(captured)
+
+    start(bank)
+    few = queries()
+    Role.objects.get(key="custom-report-reader").permissions.add(*Role.objects.get(key="support").permissions.all())
+    assert start(bank, "permissions").items.count() > 10
+    assert queries() == few

@@ -4,8 +4,8 @@ from datetime import timedelta
 
 import pytest
 
-from accounts.models import Approval, Branch, Role
-from accounts.services import direct_grants, role_changes
+from accounts.models import Approval, Branch, Policy, Role
+from accounts.services import direct_grants, role_changes, user_changes
 from paysecure.core import clock as bank_clock
 from tests.support.admin import WHY, code_of, page_of
 from tests.support.sample import text
@@ -239,3 +239,42 @@ def test_a_role_bound_to_a_resource_reaches_that_alone(bank):
     assert operator.has_perm("reports.read", monthly)
     assert not operator.has_perm("reports.read")
     assert bank.browser("operator2").get("/audit/").status_code == 403
+
+
+@pytest.mark.parametrize(
+    ("name", "role", "terms"),
+    [
+        ("premium", "premium_customer", {"customers_too": True, "permissions": ["banking.pay_from_account"]}),
+        ("operator2", "payments_operator", {"permissions": ["accounts.manage_own_factors"]}),
+    ],
+)
+def test_a_policy_on_what_they_would_still_hold_as_a_customer_or_as_anyone_is_not_lifted_alone(bank, name, role, terms):
+    Policy.objects.create(key="own", name="Own", terms={"roles": [role], **terms})
+    assert take(bank, name, role).status == "pending"
+
+
+def test_when_the_last_staff_role_runs_out_so_do_grants_and_elevations_for_good(bank, clock):
+    bank.approve(grant(bank, "operator", "audit.view_trail"))
+    clock.shift(timedelta(seconds=1))
+    limit(bank, "operator", "payments_operator", days=1)
+    clock.shift(timedelta(hours=23))
+    bank.elevate("operator", "moderator", 480)
+    clock.shift(timedelta(hours=1))
+    assert not bank.user("operator").has_perm("audit.view_trail")
+    bank.approve(give(bank, "operator", "employee"))
+    assert (bank.roles("operator"), bank.user("operator").has_perm("audit.view_trail")) == (["employee"], False)
+
+
+def test_a_later_end_shows_the_approver_what_would_be_kept(bank):
+    bank.give_role("support", "administrator", expires_at=bank_clock.now() + timedelta(days=1))
+    page = text(bank.browser("compliance").get(page_of(limit(bank, "support", "administrator"))))
+    assert "Edit policies" in page.partition("support, after the present end")[2]
+
+
+def test_administrators_confined_to_a_branch_restore_and_raise_no_bank_wide_rights(bank):
+    bank.give_role("operator", "administrator", branch="MAIN")
+    about = {"user_id": bank.user("admin2").id, "reason": WHY}
+    user_changes.disable_user(actor=bank.staff("admin"), **about)
+    raising = {"branch": "MAIN", "department": "", "clearance": 9}
+    assert code_of(user_changes.enable_user, actor=bank.staff("operator"), **about) == "out_of_reach"
+    assert code_of(user_changes.change_placement, actor=bank.staff("operator"), **about, **raising) == "out_of_reach"

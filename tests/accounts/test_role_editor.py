@@ -3,7 +3,7 @@
 import pytest
 
 from accounts.access.graph import load_graph
-from accounts.models import OutsideResource, Role
+from accounts.models import Flow, OutsideResource, Role
 from accounts.services import direct_grants, outside, role_changes, role_editor, shipping
 from tests.support.admin import WHY, code_of, form_on, page_of, post_and_confirm
 from tests.support.sample import text
@@ -26,7 +26,7 @@ def define(bank, name="Night desk", reach="bank", **contents):
     ("key", "toggled", "alone"),
     [
         ("support", {"permissions": ["accounts.start_reset"]}, True),
-        ("support", {"name": "Help desk"}, True),
+        ("support", {"name": "Help desk"}, False),
         ("support", {"excludes": ["teller"]}, True),
         ("moderator", {"includes": ["support"]}, True),
         ("support", {"permissions": ["audit.view_trail"]}, False),
@@ -165,3 +165,23 @@ def test_a_permission_and_a_resource_for_another_service(bank):
 def test_permission_names_that_are_refused(bank, name):
     code = code_of(outside.define_permission, actor=bank.staff("admin"), name=name, description="Something", reason=WHY)
     assert code == ("permission_name" if name == "reports.read" else "invalid_input")
+
+
+def test_dropping_a_sub_role_that_a_flow_names_needs_a_second_person(bank):
+    Flow.objects.create(
+        key="own", name="Own", roles=["support"], stored_terms=Flow.objects.get(key="staff").stored_terms
+    )
+    assert "Sign-in flow “Own”" in text(
+        bank.browser("admin").get(page_of(edit(bank, "moderator", includes=["support"])))
+    )
+
+
+def test_those_who_are_dropped_from_the_alerts_are_alerted(bank):
+    edit(bank, "auditor", permissions=["audit.verify"])
+    assert (bank.alerts(), bank.subjects("auditor")) == (["contacts_dropped"], ["Fewer people will get alerts"])
+
+
+def test_an_exclusion_is_refused_while_a_direct_grant_would_break_it(bank):
+    asking = {"actor": bank.staff("admin"), "user_id": bank.user("support").id, "reason": WHY}
+    bank.approve(direct_grants.request_grant(permission="banking.export_payments", **asking))
+    assert code_of(edit, bank, "payments_operator", excludes=["support"]) == "roles_excluded"

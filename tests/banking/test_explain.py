@@ -153,3 +153,16 @@ def test_my_access(bank):
     ):
         assert words in page
     assert "Branch officers" not in page
+
+
+def test_a_question_about_a_customer_needs_a_case_even_with_no_object(bank):
+    client, question = bank.browser("compliance"), {"user": "premium@bank.example", "permission": "banking.place_order"}
+    assert "/case/" in client.get("/admin/access/explain/", question)["Location"]
+    case = bank.open_case("compliance", "premium")
+    assert "Premium customer" in text(client.get("/admin/access/explain/", question))
+    assert bank.events(event_type="access_checked").get().case_id == case.id
+
+
+def test_a_time_with_any_offset(bank):
+    for offset in ("+16:00", "-23:59", "+01:00:00.5"):
+        assert check(Api(bank.key), user="customer", at=f"2100-01-31T14:30:00{offset}") == ("allow", "role")
