@@ -14,12 +14,14 @@ from django.utils.text import format_lazy
 from django.utils.translation import gettext_lazy as _
 
 from accounts.admin.site import staff_page
-from accounts.models import Approval, Branch, Role
+from accounts.models import Approval, Branch, Role, User
 from accounts.models.case import MAX_REASON_LENGTH, MIN_REASON_LENGTH
 from accounts.models.institution import MINUTES_PER_DAY
+from accounts.selectors import people
 from accounts.services import permission_words
 from accounts.services.approvals import Preview
 from accounts.services.words import length_of_time, time_of_day
+from paysecure.core.permissions import Permission
 from paysecure.http.forms import Form
 
 
@@ -101,7 +103,9 @@ def minutes_field(least: int, most: int) -> forms.TypedChoiceField:
 
 
 def number_field(label: Any, least: int, most: int, **options: Any) -> forms.IntegerField:
-    message = format_lazy(_("Give a whole number from {least:,} to {most:,}."), least=least, most=most)
+    message = format_lazy(
+        _("{label}: give a whole number from {least:,} to {most:,}."), label=label, least=least, most=most
+    )
     return forms.IntegerField(
         label=label,
         min_value=least,
@@ -164,3 +168,13 @@ def form_page(
                 messages.info(request, _("Nothing has changed yet. This waits for a second person."))
             return redirect("admin:accounts_approval_change", result.id)
     return staff_page(request, template, title, form=form, back=back, **context)
+
+
+def warning_if_needed_to_approve(user: User | None) -> Any:
+    """For a form that takes someone's rights away. That needs no second person, but may leave the bank without one."""
+    approvers = [each for each in people.holders_of(Permission.APPROVE_ACCESS) if each.has_usable_password()]
+    words = _(
+        "Only two people can approve changes to access, and this is one. Without them, nothing that needs a second "
+        "person can be done until an operator runs recover_admin. Appoint another first, if you can."
+    )
+    return words if user in approvers and len(approvers) == 2 else None

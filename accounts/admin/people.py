@@ -2,7 +2,7 @@ from functools import partial
 from typing import Any
 
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 from django.urls import URLPattern, reverse
 from django.utils.html import format_html
 from django.utils.translation import gettext_lazy as _
@@ -24,7 +24,7 @@ class StaffAdmin(ReadOnlyAdmin):
     title = _("Staff")
 
     def get_queryset(self, request: Any) -> QuerySet[User]:
-        return people.staff(request.actor)
+        return people.staff(request.actor).annotate(is_actor=Q(id=request.actor.id))
 
     def get_urls(self) -> list[URLPattern]:
         form, manage = partial(self.screen, methods=FORM), Permission.MANAGE_USERS
@@ -59,7 +59,9 @@ class StaffAdmin(ReadOnlyAdmin):
 
     @admin.display(description=_("username"), ordering="username")
     def linked_username(self, user: User) -> str:
-        return format_html('<a href="{}">{}</a>', reverse("admin:accounts_user_change", args=[user.id]), user.username)
+        is_actor = getattr(user, "is_actor", False)
+        address = reverse("my_access") if is_actor else reverse("admin:accounts_user_change", args=[user.id])
+        return format_html('<a href="{}">{}</a>', address, user.username)
 
     @admin.display(description=_("roles"))
     def held_roles(self, user: User) -> str:

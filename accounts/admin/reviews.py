@@ -9,7 +9,7 @@ from django.urls import URLPattern, reverse
 from django.utils.http import content_disposition_header
 from django.utils.translation import gettext_lazy as _
 
-from accounts.admin.forms import ReasonForm, choice_field, form_page
+from accounts.admin.forms import ReasonForm, choice_field, form_page, warning_if_needed_to_approve
 from accounts.admin.site import ReadOnlyAdmin, site, staff_page
 from accounts.models import Review, ReviewItem
 from accounts.selectors import reviews as stored
@@ -71,6 +71,7 @@ def remove(request: Request, item_id: UUID) -> HttpResponse:
         partial(reviews.remove, actor=request.actor, item_id=item_id),
         back=_back_to(request, item),
         about=f"{item.subject.username} · {item.what}" if item.subject else item.what,
+        warning=warning_if_needed_to_approve(item.subject),
         lead=_("It takes effect at once. Removing someone's sign-in disables them."),
     )
 

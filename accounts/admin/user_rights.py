@@ -20,6 +20,7 @@ from accounts.admin.forms import (
     reason_field,
     role_choices,
     set_choices,
+    warning_if_needed_to_approve,
 )
 from accounts.models import DirectGrant, OutsideResource, RoleAssignment, User
 from accounts.rules.roles import can_hold
@@ -129,6 +130,7 @@ def remove_role(request: Request, user_id: UUID, held_id: int) -> HttpResponse:
         partial(role_changes.remove_role, assignment_id=held_id),
         about=[held.role.name],
         lead=_("It takes effect at once and signs them out, unless it would lift a policy from what they keep."),
+        warning=warning_if_needed_to_approve(user),
         then=reverse("admin:accounts_user_changelist"),
     )
 

@@ -12,7 +12,7 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from accounts.admin.forms import ReasonForm, form_page, number_field, reason_field
+from accounts.admin.forms import ReasonForm, form_page, number_field, reason_field, warning_if_needed_to_approve
 from accounts.admin.site import staff_page
 from accounts.selectors import rights, sign_ins
 from accounts.services import onboarding, staff_resets, user_changes
@@ -102,6 +102,7 @@ def action(
     lead: Any,
     *,
     personal: bool = False,
+    shuts_out: bool = False,
     **more: Any,
 ) -> Callable[..., HttpResponse]:
     """A form about one user, starting from what they have now."""
@@ -112,6 +113,7 @@ def action(
         back = reverse("admin:accounts_user_change", args=[user_id])
         do = partial(service, actor=request.actor, user_id=user_id)
         context = {"back": back, "lead": lead, "about": f"{user.name} · {user.username}", **more}
+        context["warning"] = shuts_out and warning_if_needed_to_approve(user)
         return form_page(request, title, form_class(posted(request), initial), do, **context)
 
     return view
@@ -145,6 +147,7 @@ disable = action(
     ReasonForm,
     user_changes.disable_user,
     _("Their sessions, tokens and links all end at once."),
+    shuts_out=True,
 )
 enable = action(
     _("Enable this user again"), ReasonForm, user_changes.enable_user, _("For staff, a second person must approve.")

@@ -8,7 +8,7 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from accounts.models import Approval
-from accounts.services.approvals import KINDS, Line, Stale, find, plan_again, resource_for
+from accounts.services.approvals import KINDS, Line, Stale, approvers_of, find, plan_again, resource_for
 from accounts.services.effects import Effect
 from audit.models import EventType
 from audit.services.enforcement import allows, offers, require
@@ -68,6 +68,10 @@ def outlook(actor: Actor, shown: Shown) -> tuple[list[Effect], str]:
             return plan_again(actor, shown.request)[2], ""
     except Stale as stale:
         return [], stale.extra["why"]
+
+
+def has_no_approver(request: Approval) -> bool:
+    return request.state == Approval.Status.PENDING and not any(u.has_usable_password() for u in approvers_of(request))
 
 
 def read(actor: Actor, approval_id: UUID) -> tuple[Shown, list[Line] | None]:

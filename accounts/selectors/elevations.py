@@ -6,6 +6,7 @@ from accounts.models import RoleAssignment
 from audit.models import Event
 from audit.services.enforcement import allows, missing, require
 from paysecure.core.actor import Actor, Channel
+from paysecure.core.decision import ROUTINE
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 from paysecure.db.paging import Page, page_of
@@ -35,5 +36,5 @@ def with_events(actor: Actor, elevation_id: int, *, cursor: str = "") -> tuple[R
         require(actor, Permission.VIEW_ROLE, Resource("elevation", str(elevation.id)))
     span = (elevation.granted_at, elevation.ends_at)
     at_work = Q(user_id=elevation.user_id, channel=Channel.ADMIN, timestamp__range=span)
-    events = Event.objects.filter(at_work | Q(right_used=elevation.right))
+    events = Event.objects.filter(at_work | Q(right_used=elevation.right)).exclude(reason__in=ROUTINE)
     return elevation, page_of(events, by=["id"], cursor=cursor)

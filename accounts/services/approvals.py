@@ -37,6 +37,9 @@ class Line(NamedTuple):
     before: str
     after: str
 
+    def __str__(self) -> str:
+        return f"{self.label}: {self.before or '-'} → {self.after or '-'}"
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -159,7 +162,7 @@ def _act_alone(act: Act, request: Approval, terms: Terms, lines: Sequence[Line])
     words = _("%(who)s, the bank's only administrator, did this without a second person: %(what)s.")
     what = f"{kind.title} ({request.subject.username})" if request.subject else kind.title
     # What concerns a person stays behind the sign-in.
-    changes = [] if request.subject else [f"{label}: {old or '-'} → {new or '-'}" for label, old, new in lines]
+    changes = [] if request.subject else map(str, lines)
     said = [words % {"who": actor.username, "what": what}, *changes, request.justification, _address(request)]
     alerts.send(act.about(resource_of(request)), "acted_alone", _("An administrator acted alone"), *said)
 
@@ -171,9 +174,13 @@ def _address(request: Approval) -> str:
 def _tell_approvers(actor: Actor, request: Approval) -> None:
     kind = KINDS[request.kind]
     words = _("%(who)s asks for this: %(what)s.") % {"who": actor.username, "what": kind.title}
-    for user in people.holders_of(kind.approver):
-        if user.id not in (request.requester_id, request.subject_id):
-            notices.tell(user, actor, _("A request needs a second person"), words, _address(request))
+    for user in approvers_of(request):
+        notices.tell(user, actor, _("A request needs a second person"), words, _address(request))
+
+
+def approvers_of(request: Approval) -> list[User]:
+    holders = people.holders_of(KINDS[request.kind].approver)
+    return [user for user in holders if user.id not in (request.requester_id, request.subject_id)]
 
 
 def resource_of(request: Approval) -> Resource:
@@ -247,7 +254,8 @@ def _decide(actor: Actor, approval_id: UUID, comment: str, *, approving: bool) -
         except Stale as stale:
             _settle(act, request, Status.STALE, EventType.APPROVAL_REJECTED, stale.extra["why"])
             raise
-        KINDS[request.kind].apply(act.about(plan.resource), terms, request.justification)
+        applying = replace(act, resource=plan.resource, approving=(str(request.id), request.requester.username))
+        KINDS[request.kind].apply(applying, terms, request.justification)
         shown = {
             "gains": [f"{each.who}: {'; '.join(each.gains)}" for each in effects if each.gains],
             "losses": [f"{each.who}: {'; '.join(each.loses)}" for each in effects if each.loses],

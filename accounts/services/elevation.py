@@ -7,7 +7,7 @@ from django.utils.translation import gettext_lazy
 
 from accounts.access import graph
 from accounts.access.resources import describe
-from accounts.models import Approval, RoleAssignment, User
+from accounts.models import Approval, Flow, RoleAssignment, SignIn, User
 from accounts.rules.roles import Right, RoleGraph
 from accounts.services import approvals, effects, sessions, steps, users
 from accounts.services.approvals import Kind, Line, Plan, Terms
@@ -82,10 +82,18 @@ def _effects(actor: Actor, terms: Terms) -> list[Effect]:
     return effects.for_one(actor.username, held, [*held, Right(terms["role"], branch=terms["branch"])])
 
 
+def _carry_sessions_over(user: User, roles: set[str]) -> None:
+    """A session holds a new role only once it has met that role's flow. With none, there is nothing to ask."""
+    if not any(roles.intersection(flow.roles) for flow in Flow.objects.all()):
+        for sign_in in user.sign_ins.filter(ended_at=None):
+            if sign_in.staff_roles:
+                SignIn.objects.filter(id=sign_in.id).update(staff_roles=sorted({*sign_in.staff_roles, *roles}))
+
+
 def _apply(act: Act, terms: Terms, reason: str) -> None:
-    """Their session goes on. It holds the new role only once it has met that role's flow."""
     user, now = User.objects.lock(terms["user"]), clock.now()
     before = users.role_keys(user)
+    _carry_sessions_over(user, graph.load_graph().within([terms["role"]]))
     elevation = RoleAssignment.objects.create(
         user=user,
         role=users.roles_named([terms["role"]])[0],

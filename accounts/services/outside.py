@@ -57,7 +57,10 @@ def _description(terms: Terms) -> str:
 
 def _plan_defining(actor: Actor, terms: Terms) -> Plan:
     name = terms["name"]
-    if not _PERMISSION.fullmatch(name) or name.partition(".")[0] in apps.app_configs:
+    if (service := name.partition(".")[0]) in apps.app_configs:
+        message = _("Names that start with “%s.” are the bank's own. Use your service's name.") % service
+        raise InvalidInput("invalid_input", message, field="name")
+    if not _PERMISSION.fullmatch(name):
         message = _("Name it like rewards.redeem: your service, a dot and an action, in small letters, digits and _.")
         raise InvalidInput("invalid_input", message, field="name")
     if outside_permissions().filter(codename=name).exists():

@@ -152,14 +152,15 @@ def _effects(actor: Actor, terms: Terms) -> list[Effect]:
 
 
 def _apply(act: Act, terms: Terms, reason: str) -> None:
-    _old, new = _read(terms)
+    (_old, new), lines = _read(terms), _plan(act.actor, terms).lines
     with safeguards.keeping_control(act.actor):
         Policy.objects.update_or_create(
             key=new.key, defaults={"name": new.name, "terms": new.terms, "enabled": new.enabled}
         )
     record(EventType.POLICY_CHANGED, act, justification=reason)
     # One administrator can add a policy, and it can keep the others, or the auditors, from their work.
-    said = [f"{label}: {value}" for label, value in _facts(new, PolicyWords()).items()]
+    who = act.approving[1] if act.approving else act.actor.username
+    said = [_("%s made this change:") % who, *map(str, lines)]
     alerts.send(act, "policy_changed", _("A policy was added or changed"), *said, reason)
 
 

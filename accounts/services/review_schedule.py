@@ -74,12 +74,13 @@ def _deal_with_overdue(job: Act, review: Review) -> None:
     review.alerted_at = clock.now()
     review.save(update_fields=["alerted_at"])
     items, removed = _open_items(review), 0
+    # Read first, because they may be about to lose the roles that put them on these lists.
+    reviewers, contacts = people.holders_of(Permission.RUN_REVIEWS), alerts.security_contacts()
     if job.actor.bank.limits.overdue_review_removes:
         removed = sum(_lapse(job, item) for item in items)
         _settle_what_has_ended(job, review)
     words = _("%(kind)s. Items left undecided: %(open)d. Removed for that: %(removed)d.")
     said = words % {"kind": review.get_kind_display(), "open": len(items), "removed": removed}
-    reviewers = people.holders_of(Permission.RUN_REVIEWS)
     nobody = [] if reviewers else [_("The bank has no compliance officer to run it.")]
     alerts.send(
         job,
@@ -88,7 +89,7 @@ def _deal_with_overdue(job: Act, review: Review) -> None:
         said,
         *nobody,
         reviews.address_of(review),
-        also_to=reviewers,
+        also_to=[*reviewers, *contacts],
     )
 
 

@@ -30,20 +30,12 @@ from audit.models import Event, EventType
 from audit.services.trail import Act
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Reach
-from paysecure.core.decision import Reason
+from paysecure.core.decision import ROUTINE, Reason
 from paysecure.core.resource import Resource
 
 MOST_CUSTOMERS = 500
 _FAILURES = (EventType.ACCESS_DENIED, EventType.SIGN_IN_FAILED, EventType.CODE_FAILED)
-# Being asked for a factor or a case is how every working day goes.
-_ROUTINE = (
-    Reason.FRESH_FACTOR_REQUIRED,
-    Reason.STAFF_FACTOR_REQUIRED,
-    Reason.CASE_REQUIRED,
-    Reason.NETWORK_CHANGED,
-    Reason.SESSION_EXPIRED,
-    "token_expired",
-)
+_ROUTINE = (*ROUTINE, Reason.SESSION_EXPIRED, "token_expired")
 
 
 def _latest(events: QuerySet[Event], by: str) -> dict[Any, datetime]:

@@ -127,7 +127,10 @@ def _lifted(assignment: RoleAssignment) -> list[Line]:
     terms = {} if assignment.is_elevation else {key: policy.terms for key, policy in policies.items()}
     user, ending = assignment.user, assignment.as_right()
     lifted = graph.load_graph().lifted_policies(terms, ending, _left_after(assignment), user.department)
-    return [Line(_("Policy “%s”") % policies[key].name, _("Binds their other rights"), _("Lifted")) for key in lifted]
+    return [
+        Line(_("Policy “%s”") % policies[key].name, _("Binds all their rights"), _("Binds them less, or not at all"))
+        for key in lifted
+    ]
 
 
 def _is_last_customer_role(assignment: RoleAssignment) -> bool:

@@ -29,6 +29,8 @@ class Act:
     action: str
     resource: Resource | None = None
     decision: Decision | None = None
+    # For a change that is made by approving it: the request, and who made that.
+    approving: tuple[str, str] | None = None
 
     @property
     def grant(self) -> Grant | None:
@@ -70,7 +72,7 @@ def _event(
         purpose=case.purpose if case else "",
         concealed=bool(case and case.concealed),
         classification=resource.classification,
-        details=details,
+        details=details | dict(zip(("approval", "requested_by"), act.approving or (), strict=False)),
         right_used=decision.right or None if decision is not None and result == Result.SUCCESS else None,
     )
 

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 from typing import Any
 from uuid import UUID
@@ -19,6 +20,7 @@ from banking.selectors.accounts import account_for
 from banking.services import accounts, classification
 from banking.web.accounts import history_context
 from paysecure.core.permissions import Permission
+from paysecure.core.resource import CONFIDENTIAL
 from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import FORM
@@ -62,7 +64,12 @@ class ClassifyForm(Form):
 
 
 def classify(request: Request, account_id: UUID) -> HttpResponse:
-    found, _act = account_for(request.actor, account_id, to=Permission.VIEW_ACCOUNT)
+    found, act = account_for(request.actor, account_id, to=Permission.VIEW_ACCOUNT)
+    assert act.resource is not None
+    keeps_it = offers(request.actor, Permission.CLASSIFY_ACCOUNT, replace(act.resource, classification=CONFIDENTIAL))
+    shut_out = _(
+        "Once it is confidential you cannot reach it yourself, or undo this. That will take two people with clearance."
+    )
     return form_page(
         request,
         _("Classify this account"),
@@ -74,6 +81,7 @@ def classify(request: Request, account_id: UUID) -> HttpResponse:
         lead=_(
             "Only staff with clearance reach a confidential account. Making it standard again needs a second person."
         ),
+        warning=None if keeps_it else shut_out,
         button=_("Save"),
     )
 

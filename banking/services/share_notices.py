@@ -61,7 +61,5 @@ def warn_of_expiry(*, actor: Actor) -> None:
             continue
         with audited(job):
             if ending.filter(id=share.id).update(warned_at=now):
-                words = _(
-                    "The access of %(holder)s to the account %(account)s ends on %(end)s. %(grantor)s can extend it."
-                )
+                words = _("The access of %(holder)s to the account %(account)s ends on %(end)s.")
                 _tell(actor, share, {share.user, share.granted_by}, _("A share is about to end"), words)

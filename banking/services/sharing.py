@@ -158,8 +158,10 @@ def extend_share(*, actor: Actor, account_id: UUID, share_id: UUID, expires_at: 
         share, now = _theirs_to_manage(actor, account, share_id), clock.now()
         if not Share.objects.live(now).filter(id=share.id, accepted_at__isnull=False).exists():
             raise Conflict("share_ended", _("This share has ended, or has not been accepted. Invite them again."))
-        parent = share.parent
-        _check_expiry(expires_at, Grant(parent.id, Level(parent.level), parent.expires_at) if parent else None, now)
+        _check_expiry(expires_at, None, now)
+        if (limit := share.parent and share.parent.expires_at) and (expires_at is None or expires_at > limit):
+            message = _("It cannot outlast the share of %(name)s, who granted it. Extend that one first.")
+            raise RuleBroken("share_too_long", message % {"name": share.granted_by.name}, field="duration")
         if share.expires_at is None or (expires_at is not None and expires_at - share.expires_at < _DOUBLE_CLICK):
             raise RuleBroken("not_longer", _("It lasts that long already."), field="duration")
         share.expires_at, share.warned_at = expires_at, None

@@ -22,6 +22,7 @@ from banking.selectors.transfers import transfer_for
 from banking.services import transfers
 from paysecure.core.money import Currency
 from paysecure.core.permissions import Permission
+from paysecure.core.text import mask
 from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import ACTION, FORM, Door, admits
@@ -64,8 +65,13 @@ class DetailsForm(Form):
         super().__init__(data, initial={"form_id": secrets.token_hex(16), **initial})
         self.currency = currency
         self.fields["amount"].label = _("Amount in %(currency)s") % {"currency": currency.code}
+        names = [each.name for each in payable]
         self.fields["from_account"].widget.choices = [
-            (each.id, f"{each.name}: {currency.labelled(each.balance_minor)}") for each in payable
+            (
+                each.id,
+                f"{each.name}{f' {mask(each.number)}' * (names.count(each.name) > 1)}: {currency.labelled(each.balance_minor)}",
+            )
+            for each in payable
         ]
 
     def clean_amount(self) -> int:

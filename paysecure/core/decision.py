@@ -66,6 +66,8 @@ class Decision:
 
 
 _CONDITIONS = (Reason.FRESH_FACTOR_REQUIRED, Reason.CASE_REQUIRED, Reason.SECOND_PERSON_REQUIRED)
+# Being asked for a factor or a case is how every working day goes.
+ROUTINE = (Reason.FRESH_FACTOR_REQUIRED, Reason.STAFF_FACTOR_REQUIRED, Reason.CASE_REQUIRED, Reason.NETWORK_CHANGED)
 
 
 def decide(actor: Actor, permission: Action, resource: Resource | None, at: datetime) -> Decision:

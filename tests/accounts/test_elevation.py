@@ -13,10 +13,7 @@ def ask(bank, name="support", role="moderator", minutes=15, **options):
 
 
 def elevated_browser(bank, name="support", role="moderator", minutes=15):
-    client = bank.browser(name)
-    held = bank.elevate(name, role, minutes)
-    client.post("/verify/staff/")
-    return client, held
+    return bank.browser(name), bank.elevate(name, role, minutes)
 
 
 def test_a_form_opened_in_time_and_posted_at_minute_16_is_refused_with_no_job(bank, clock):
@@ -122,3 +119,10 @@ def test_an_administrator_ends_it_alone_and_cannot_stretch_it(bank):
     assert code_of(role_changes.change_limits, actor=admin, **wider) == "is_elevation"
     assert role_changes.remove_role(actor=admin, assignment_id=held.id, reason=WHY) is None
     assert bank.roles("support") == ["support"]
+
+
+def test_a_session_that_has_not_done_its_staff_steps_gains_nothing(bank):
+    bank.give_role("support", "customer")
+    client = bank.browser("support", ["password"])
+    bank.elevate("support", "moderator")
+    assert client.get("/audit/")["Location"].startswith("/verify/staff/")

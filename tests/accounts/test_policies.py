@@ -137,6 +137,9 @@ def test_classifying_an_account(bank):
     assert code_of(classify, "confidential", by="customer") == "no_permission"
     for name in ("admin", "support"):
         bank.open_case(name, "customer")
+    assert "cannot reach it yourself" in text(
+        bank.browser("admin").get(f"/admin/banking/account/{account.id}/classify/")
+    )
     assert classify("confidential") is None
     assert not bank.user("support").has_perm("banking.view_account", account)
     assert code_of(classify, "standard") == "policy"

@@ -194,7 +194,7 @@ def test_an_overdue_review_alerts_once_and_removes_only_by_setting(bank, clock, 
     for _ in range(2):
         jobs.run_slow()
 
-    assert (bank.alerts(), bank.subjects("auditor").count("An access review is overdue")) == (["review_overdue"], 1)
+    assert (bank.alerts(), bank.subjects("moderator").count("An access review is overdue")) == (["review_overdue"], 1)
     assert bank.roles("advisor") == ([] if removes else ["financial_advisor"])
     assert about(review, "advisor").verdict == ("lapsed" if removes else "open")
     assert (bank.user("auditor").is_active, bank.roles("teller")) == (True, ["support", "teller"])

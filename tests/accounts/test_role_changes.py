@@ -44,9 +44,10 @@ def test_a_role_waits_for_approval_and_then_ends_sessions_and_tokens(bank):
     assert "See a customer" not in page, "they hold that already"
     assert (bank.roles("support"), session.get("/admin/").status_code) == (["support"], 200)
 
-    bank.approve(Approval.objects.get(kind="role", status="pending"), "compliance")
+    request = bank.approve(Approval.objects.get(kind="role", status="pending"), "compliance")
     event = bank.events(event_type="role_assigned").get()
-    assert event.details == {"old_roles": ["support"], "new_roles": ["moderator", "support"]}
+    asked = {"approval": str(request.id), "requested_by": "admin"}
+    assert event.details == {"old_roles": ["support"], "new_roles": ["moderator", "support"], **asked}
     assert (event.justification, event.username, event.customer_id) == (WHY, "compliance", bank.user("support").id)
     assert "Suspend an account" in bank.events(event_type="approval_given").get().details["gains"][0]
     assert session.get("/admin/")["Location"].startswith("/login/")
@@ -278,3 +279,20 @@ def test_administrators_confined_to_a_branch_restore_and_raise_no_bank_wide_righ
     raising = {"branch": "MAIN", "department": "", "clearance": 9}
     assert code_of(user_changes.enable_user, actor=bank.staff("operator"), **about) == "out_of_reach"
     assert code_of(user_changes.change_placement, actor=bank.staff("operator"), **about, **raising) == "out_of_reach"
+
+
+def test_the_pages_say_when_the_bank_is_short_of_approvers(bank):
+    admin, compliance = bank.browser("admin"), bank.assignment("compliance", "compliance_officer")
+    forms = [
+        f"/admin/accounts/user/{compliance.user_id}/{end}/" for end in ("disable", f"roles/{compliance.id}/remove")
+    ]
+    request = give(bank, "compliance", "support")
+
+    def warnings():
+        return ["Only two people" in text(admin.get(url)) for url in forms] + [
+            "Nobody in the bank" in text(admin.get(page_of(request)))
+        ]
+
+    assert warnings() == [False] * 3
+    take(bank, "admin2", "administrator")
+    assert warnings() == [True] * 3

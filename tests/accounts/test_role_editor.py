@@ -60,7 +60,8 @@ def test_the_approver_sees_who_would_gain_and_lose_what(bank):
     bank.approve(request)
     assert bank.user("support").has_perm("audit.view_trail")
     changes = {"added": ["audit.view_trail"], "removed": ["accounts.start_reset"], "new": False}
-    assert bank.events(event_type="role_edited").get().details == changes
+    asked = {"approval": str(request.id), "requested_by": "admin"}
+    assert bank.events(event_type="role_edited").get().details == changes | asked
 
 
 def test_a_loss_is_shown_before_it_counts_and_an_upgrade_does_not_undo_it(bank):

@@ -223,3 +223,9 @@ def test_nobody_extends_their_own_share_or_one_beyond_the_share_above_it(bank):
     assert {code_of(extend, by, lower, None) for by in ("premium", "customer")} == {"share_too_long"}
     assert extend("premium", lower, upper.expires_at).expires_at == upper.expires_at
     assert code_of(extend, "premium", lower, upper.expires_at) == "not_longer"
+
+
+def test_the_pay_form_tells_two_accounts_of_one_name_apart(bank):
+    bank.share("customer", "customer2", "write")
+    page = text(bank.browser("customer2").get("/transfers/new/"))
+    assert all(f"Everyday ••••{bank.account(name).number[-4:]}:" in page for name in ("customer", "customer2"))

@@ -70,8 +70,6 @@ def elevation(helper, approver):
     approver.press("Approve")
 
     helper.page.goto("/admin/")
-    helper.look("elevation-continue")
-    helper.press("Continue")
     assert "30 minutes left" in helper.page.inner_text(".elevated")
     open_case(helper)
     helper.follow("Everyday")
