@@ -66,12 +66,10 @@ class DetailsForm(Form):
         self.currency = currency
         self.fields["amount"].label = _("Amount in %(currency)s") % {"currency": currency.code}
         names = [each.name for each in payable]
+        labels = [f"{each.name} {mask(each.number)}" if names.count(each.name) > 1 else each.name for each in payable]
         self.fields["from_account"].widget.choices = [
-            (
-                each.id,
-                f"{each.name}{f' {mask(each.number)}' * (names.count(each.name) > 1)}: {currency.labelled(each.balance_minor)}",
-            )
-            for each in payable
+            (each.id, f"{label}: {currency.labelled(each.balance_minor)}")
+            for each, label in zip(payable, labels, strict=True)
         ]
 
     def clean_amount(self) -> int:
