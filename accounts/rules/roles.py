@@ -91,9 +91,6 @@ class Power(NamedTuple):
 class RoleGraph:
     roles: Mapping[str, RoleFacts]
 
-    def with_role(self, role: RoleFacts) -> "RoleGraph":
-        return RoleGraph({**self.roles, role.key: role})
-
     def names(self, keys: Iterable[str]) -> list[str]:
         return sorted(self.roles[key].name if key in self.roles else key for key in keys)
 

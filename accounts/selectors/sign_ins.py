@@ -46,7 +46,6 @@ class Open:
 class File:
     user: User
     resource: Resource
-    roles: list[str]
     is_customer: bool
 
 
@@ -105,7 +104,7 @@ def file_on(actor: Actor, user_id: UUID, *, personal: bool = False) -> File:
     require(
         actor, Permission.VIEW_CUSTOMER if theirs.is_customer and not as_colleague else Permission.VIEW_USER, resource
     )
-    return File(user, resource, sorted({held.path[0] for held in theirs.roles}), theirs.is_customer)
+    return File(user, resource, theirs.is_customer)
 
 
 def sign_ins_of(actor: Actor, file: File) -> tuple[Security, list[Attempt]]:

@@ -18,37 +18,36 @@ def test_reading_one_account_takes_three_queries(bank, reader):
     assert queries(bank.api(reader), f"/api/v1/accounts/{bank.account('customer').id}") <= 3
 
 
-@pytest.mark.parametrize(
-    ("who", "url"),
-    [
-        ("small", "/"),
-        ("small", "/transfers/new/"),
-        ("small", "/accounts/{account}/"),
-        ("small", "/accounts/{account}/?q=1"),
-        ("small", "/accounts/{account}/sharing/"),
-        ("small", "/activity/"),
-        ("small", "/activity/staff-access/"),
-        ("small", "/api/v1/accounts"),
-        ("small", "/api/v1/accounts/{account}/transactions"),
-        ("support", "/admin/"),
-        ("support", "/admin/banking/customer/?q=small"),
-        ("support", "/admin/banking/customer/{customer}/change/"),
-        ("support", "/admin/banking/account/{account}/change/"),
-        ("support", "/audit/?customer=small"),
-        ("auditor", "/audit/?customer=small"),
-        ("admin", "/admin/accounts/user/"),
-        ("admin", "/admin/accounts/role/"),
-        ("admin", "/admin/access/matrix/"),
-        ("admin", "/admin/access/inventory/"),
-        ("small", "/security/access/"),
-        ("small", "/security/"),
-        ("small", "/security/devices/"),
-        ("support", "/admin/accounts/user/{customer}/change/"),
-        ("moderator", "/admin/accounts/approval/"),
-        ("admin", "/admin/accounts/registration/"),
-    ],
-)
-def test_no_list_asks_more_as_it_grows(bank, clock, who, url):
+LISTS = [
+    ("small", "/"),
+    ("small", "/transfers/new/"),
+    ("small", "/accounts/{account}/"),
+    ("small", "/accounts/{account}/?q=1"),
+    ("small", "/accounts/{account}/sharing/"),
+    ("small", "/activity/"),
+    ("small", "/activity/staff-access/"),
+    ("small", "/api/v1/accounts"),
+    ("small", "/api/v1/accounts/{account}/transactions"),
+    ("support", "/admin/"),
+    ("support", "/admin/banking/customer/?q=small"),
+    ("support", "/admin/banking/customer/{customer}/change/"),
+    ("support", "/admin/banking/account/{account}/change/"),
+    ("support", "/audit/?customer=small"),
+    ("auditor", "/audit/?customer=small"),
+    ("admin", "/admin/accounts/user/"),
+    ("admin", "/admin/accounts/role/"),
+    ("admin", "/admin/access/matrix/"),
+    ("admin", "/admin/access/inventory/"),
+    ("small", "/security/access/"),
+    ("small", "/security/"),
+    ("small", "/security/devices/"),
+    ("support", "/admin/accounts/user/{customer}/change/"),
+    ("moderator", "/admin/accounts/approval/"),
+    ("admin", "/admin/accounts/registration/"),
+]
+
+
+def test_no_list_asks_more_as_it_grows(bank, clock):
     customer = bank.add_user("small", "customer")
     account = bank.open_account("small", 100_00)
 
@@ -72,10 +71,16 @@ def test_no_list_asks_more_as_it_grows(bank, clock, who, url):
         bank.approve(request)
         Role.objects.create(key=name, name=name, reach="bank").includes.add(Role.objects.get(key="employee"))
 
-    url = url.format(account=account.id, customer=customer.id)
-    client = bank.api(who) if url.startswith("/api/") else bank.browser(who)
+    clients = {
+        (who, url.format(account=account.id, customer=customer.id)): (bank.api if "/api/" in url else bank.browser)(who)
+        for who, url in LISTS
+    }
+
+    def counts():
+        return {(who, url): queries(client, url) for (who, url), client in clients.items()}
+
     grow(0)
-    few = queries(client, url)
+    few = counts()
     for number in range(1, 5):
         grow(number)
-    assert queries(client, url) == few
+    assert counts() == few
