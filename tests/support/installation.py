@@ -21,11 +21,23 @@ import requests
 
 ROOT = Path(__file__).parents[2]
 SERVER_URL = os.environ.get("DATABASE_URL")
+_claims = []
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+    """A server takes seconds to bind, so the number is claimed from other test runs for as long as this one lasts."""
+    # Below the range from which the system picks ports for outgoing connections.
+    for port in range(20_000, 32_000):
+        claim = socket.socket(socket.AF_UNIX)
+        try:
+            claim.bind(f"\0paysecure-test-port-{port}")
+            socket.create_server(("127.0.0.1", port)).close()
+        except OSError:
+            claim.close()
+        else:
+            _claims.append(claim)
+            return port
+    raise AssertionError("No port is free")
 
 
 def eventually(look):
