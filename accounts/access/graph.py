@@ -66,3 +66,7 @@ def holders_of_roles(keys: set[str]) -> QuerySet[User]:
 def staff() -> QuerySet[User]:
     assignments = RoleAssignment.objects.standing(clock.now()).exclude(role__reach=Reach.OWN)
     return User.objects.filter(id__in=assignments.values("user"))
+
+
+def is_staff(user_id: UUID) -> bool:
+    return staff().filter(id=user_id).exists()

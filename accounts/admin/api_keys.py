@@ -50,10 +50,8 @@ def collect(request: Request, key_id: UUID) -> HttpResponse:
 
 
 def revoke(request: Request, key_id: UUID) -> HttpResponse:
-    about, do = (
-        rights.api_key(request.actor, key_id).name,
-        partial(api_keys.revoke_key, actor=request.actor, key_id=key_id),
-    )
+    about = rights.api_key(request.actor, key_id).name
+    do = partial(api_keys.revoke_key, actor=request.actor, key_id=key_id)
     lead = _("It stops working at once.")
     return _page(request, _("Revoke this key"), ReasonForm(posted(request)), do, about=about, lead=lead)
 

@@ -24,6 +24,9 @@ from accounts.services.words import length_of_time, time_of_day
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import Form
 
+# For names and keys, which a phone must not capitalise or correct.
+AS_TYPED = forms.TextInput({"autocapitalize": "none", "spellcheck": "false"})
+
 
 def reason_field() -> forms.CharField:
     hint = _("{least} to {most} characters. Auditors will see this. The customer will not.")

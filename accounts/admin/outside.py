@@ -7,7 +7,15 @@ from django.http import HttpResponse
 from django.urls import URLPattern, reverse_lazy
 from django.utils.translation import gettext_lazy as _
 
-from accounts.admin.forms import EditForm, ReasonForm, branch_limit_field, choice_field, form_page, reason_field
+from accounts.admin.forms import (
+    AS_TYPED,
+    EditForm,
+    ReasonForm,
+    branch_limit_field,
+    choice_field,
+    form_page,
+    reason_field,
+)
 from accounts.admin.site import ACCESS, ReadOnlyAdmin, site, staff_page
 from accounts.models import Approval, OutsideResource
 from accounts.models.rights import CLASSIFICATIONS
@@ -23,12 +31,11 @@ from paysecure.http.request import Request
 from paysecure.http.routes import FORM
 
 _page = partial(form_page, back=reverse_lazy("admin:accounts_outsideresource_changelist"))
-_AS_TYPED = forms.TextInput({"autocapitalize": "none", "spellcheck": "false"})
 
 
 class PermissionForm(Form):
     name = text_field(
-        _("Name"), help_text=_("The service, a dot and the action, like rewards.redeem."), widget=_AS_TYPED
+        _("Name"), help_text=_("The service, a dot and the action, like rewards.redeem."), widget=AS_TYPED
     )
     description = text_field(_("What it lets someone do"))
     reason = reason_field()
@@ -36,7 +43,7 @@ class PermissionForm(Form):
 
 class ResourceForm(EditForm):
     resource_key = text_field(
-        _("Key"), help_text=_("The service, a colon and a name, like reports:board."), widget=_AS_TYPED
+        _("Key"), help_text=_("The service, a colon and a name, like reports:board."), widget=AS_TYPED
     )
     name = text_field(_("Name"))
     branch = branch_limit_field(_("Its branch"), _("None"))
@@ -79,10 +86,8 @@ def edit_resource(request: Request, key: str | None = None) -> HttpResponse:
 
 
 def retire_resource(request: Request, key: str) -> HttpResponse:
-    about, do = (
-        rights.outside_resource(request.actor, key).name,
-        partial(outside.retire_resource, actor=request.actor, key=key),
-    )
+    about = rights.outside_resource(request.actor, key).name
+    do = partial(outside.retire_resource, actor=request.actor, key=key)
     lead = _("Questions about it will be refused, as for one that was never defined.")
     return _page(request, _("Retire this resource"), ReasonForm(posted(request)), do, about=about, lead=lead)
 

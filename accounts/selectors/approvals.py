@@ -38,7 +38,8 @@ def _audits(actor: Actor) -> bool:
 
 def _candidates(actor: Actor) -> QuerySet[Approval]:
     require(actor, Permission.ENTER_ADMIN)
-    kinds = [key for key, kind in KINDS.items() if kind.approver in actor.permissions or _audits(actor)]
+    audits = _audits(actor)
+    kinds = [key for key, kind in KINDS.items() if audits or kind.approver in actor.permissions]
     return Approval.objects.filter(Q(requester_id=actor.id) | Q(kind__in=kinds)).select_related("requester", "subject")
 
 

@@ -108,4 +108,4 @@ def staff(actor: Actor) -> QuerySet[User]:
 
 def roles(actor: Actor) -> QuerySet[Role]:
     require(actor, Permission.VIEW_ROLE, Resource("role_list"))
-    return Role.objects.prefetch_related("includes", "excludes", "permissions__content_type")
+    return Role.objects.prefetch_related("includes", "excludes")

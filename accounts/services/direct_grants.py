@@ -42,7 +42,7 @@ def revoke_grant(*, actor: Actor, grant_id: int, reason: str) -> None:
 
 def reach_for(user_id: UUID) -> Reach:
     """For staff it is a staff power, and for anyone else it applies to what is their own."""
-    return Reach.BANK if graph.staff().filter(id=user_id).exists() else Reach.OWN
+    return Reach.BANK if graph.is_staff(user_id) else Reach.OWN
 
 
 def _new_right(terms: Terms) -> Right:

@@ -18,10 +18,11 @@ from audit.models import EventType
 from audit.services.trail import Act, audited, record
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Reach
-from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
+from paysecure.core.errors import Conflict, RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 from paysecure.core.text import scrub
+from paysecure.db.validation import check_minutes
 
 LEAST_MINUTES = 15
 
@@ -54,9 +55,7 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
     if not _can_be_asked_for(roles, role.key):
         message = _("Nobody asks for Administrator, or for a customer's role, for themselves.")
         raise RuleBroken("role_not_for_elevation", message, field="role")
-    if type(minutes) is not int or not LEAST_MINUTES <= minutes <= most_minutes(actor):
-        message = _("Ask for %(least)d to %(most)d minutes.") % {"least": LEAST_MINUTES, "most": most_minutes(actor)}
-        raise InvalidInput("invalid_input", message, field="minutes")
+    check_minutes(minutes, least=LEAST_MINUTES, most=most_minutes(actor))
     Bounds(branch).check(role.reach)
     if role.key in roles.within(each.role for each in held if each.role and each.branch in (None, branch)):
         raise Conflict("role_held", _("That role is held already."), field="role")

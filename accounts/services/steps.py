@@ -198,9 +198,13 @@ def lacking(actor: Actor) -> tuple[Method, ...] | None:
     return None
 
 
-def can_always_do_staff_steps(theirs: Actor, supposing: Flow | None = None) -> bool:
+def _has_factors_for(theirs: Actor, staff_flows: list[flows.Terms]) -> bool:
     person = Person(theirs.bank.limits, challenge.enrolled(theirs.id), is_customer=False)
-    return flows.lacking(flows_of(theirs, as_staff=True, supposing=supposing), person) is None
+    return flows.lacking(staff_flows, person) is None
+
+
+def can_always_do_staff_steps(theirs: Actor, supposing: Flow | None = None) -> bool:
+    return _has_factors_for(theirs, flows_of(theirs, as_staff=True, supposing=supposing))
 
 
 def can_do_staff_steps(theirs: Actor, supposing: Flow | None = None) -> bool:
@@ -210,7 +214,7 @@ def can_do_staff_steps(theirs: Actor, supposing: Flow | None = None) -> bool:
         replace(flow, when={name: value for name, value in flow.when.items() if name == Condition.NOT_ASKED_LATELY})
         for flow in flows_of(theirs, as_staff=True, supposing=supposing)
     ]
-    return flows.lacking(lasting, Person(theirs.bank.limits, challenge.enrolled(theirs.id), is_customer=False)) is None
+    return _has_factors_for(theirs, lasting)
 
 
 def could_do_staff_steps(theirs: Actor, more_roles: Iterable[str]) -> bool:

@@ -183,7 +183,7 @@ def give_role(
 
 def clear_if_off_the_staff(user: User) -> None:
     """Elevations and staff grants count for nothing without a staff role, and must not come back with the next."""
-    if not graph.staff().filter(id=user.id).exists():
+    if not graph.is_staff(user.id):
         elevations = user.assignments.live(clock.now()).filter(is_elevation=True)
         for held in (*elevations, *user.direct_grants.live(clock.now()).exclude(reach=Reach.OWN)):
             held.revoke()

@@ -7,7 +7,7 @@ from django import forms
 from django.http import HttpResponse
 from django.utils.translation import gettext_lazy as _
 
-from accounts.admin.forms import choice_field, permission_choices, tick_field
+from accounts.admin.forms import AS_TYPED, choice_field, permission_choices, tick_field
 from accounts.admin.site import ACCESS, Tab, site, staff_page
 from accounts.services import permission_words
 from accounts.web.forms import text_field
@@ -17,17 +17,15 @@ from paysecure.core.permissions import Permission
 from paysecure.http.forms import Form
 from paysecure.http.request import Request
 
-_AS_TYPED = forms.TextInput({"autocapitalize": "none", "spellcheck": "false"})
-
 
 class ExplainForm(Form):
-    user = text_field(_("Username"), widget=_AS_TYPED)
+    user = text_field(_("Username"), widget=AS_TYPED)
     permission = choice_field(_("Permission"), lambda: {"": "", **permission_choices()})
     object = text_field(
         _("On what (optional)"),
         required=False,
         help_text=_("An account's number or id, a username, or a resource's key."),
-        widget=_AS_TYPED,
+        widget=AS_TYPED,
     )
     at = forms.CharField(
         label=_("When (optional)"),
@@ -71,10 +69,8 @@ def who_can_reach(request: Request) -> HttpResponse:
     form, context = ReachForm(request.GET or None), dict[str, Any]()
     if form.is_valid():
         with form.showing_refusals():
-            (thing, ways), labels = (
-                reach.who_can_reach(request.actor, form.cleaned_data["object"]),
-                permission_words.labels(),
-            )
+            thing, ways = reach.who_can_reach(request.actor, form.cleaned_data["object"])
+            labels = permission_words.labels()
             context["account" if isinstance(thing, Account) else "resource"] = thing
             context["ways"] = [(way, [labels[name] for name in way.permissions]) for way in ways]
     return staff_page(request, "admin/reach.html", _("Who can reach it"), form=form, **context)

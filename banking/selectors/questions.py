@@ -127,7 +127,7 @@ def about_user(actor: Actor, username: str, question: Question) -> Explanation:
     user = _find_user(clean_text(username, field="user", least=1, most=MAX_NAME_LENGTH))
     if user is None:
         raise unknown(act, "user", _("There is no such user."))
-    if not graph.staff().filter(id=user.id).exists():
+    if not graph.is_staff(user.id):
         about_them = may_ask(actor, user)
         act = act if thing else about_them
     zone, then = user.branch.zone, question.at

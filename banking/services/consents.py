@@ -16,10 +16,11 @@ from banking.models import Consent
 from banking.selectors.accounts import account_for
 from paysecure.core import clock
 from paysecure.core.actor import Actor
-from paysecure.core.errors import AccessDenied, Conflict, InvalidInput
+from paysecure.core.errors import AccessDenied, Conflict
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 from paysecure.core.text import mask
+from paysecure.db.validation import check_minutes
 
 LEAST_MINUTES, MOST_ASKED_IN_A_DAY = 15, 5
 _TIME_TO_ANSWER = timedelta(days=1)
@@ -33,12 +34,7 @@ def ask_for_access(*, actor: Actor, customer_id: UUID, minutes: int) -> Consent:
     """The reason is the open case's. One request waits at a time: another replaces it."""
     _customer, act = people.customer_for(actor, customer_id, to=Permission.REQUEST_ACCOUNT_ACCESS)
     with audited(act):
-        if type(minutes) is not int or not LEAST_MINUTES <= minutes <= most_minutes(actor):
-            message = _("Ask for %(least)d to %(most)d minutes.") % {
-                "least": LEAST_MINUTES,
-                "most": most_minutes(actor),
-            }
-            raise InvalidInput("invalid_input", message, field="minutes")
+        check_minutes(minutes, least=LEAST_MINUTES, most=most_minutes(actor))
         customer, now, length = User.objects.lock(customer_id), clock.now(), timedelta(minutes=minutes)
         if not customer.is_active:
             raise Conflict("user_disabled", _("This user is disabled, so they cannot answer."))

@@ -1,4 +1,4 @@
-"""Checks on text before it is stored. Services call them, so that every way in gets the same limits."""
+"""Checks on input before it is stored. Services call them, so that every way in gets the same limits."""
 
 from django.utils.translation import gettext as _
 
@@ -19,3 +19,9 @@ def clean_text(value: str, *, field: str, most: int, least: int = 0) -> str:
     else:
         return value
     raise InvalidInput("invalid_input", message, field=field)
+
+
+def check_minutes(value: object, *, least: int, most: int) -> None:
+    if type(value) is not int or not least <= value <= most:
+        message = _("Ask for %(least)d to %(most)d minutes.") % {"least": least, "most": most}
+        raise InvalidInput("invalid_input", message, field="minutes")
