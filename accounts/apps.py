@@ -28,6 +28,7 @@ class AccountsConfig(AppConfig):
             "card_authorities",
             "flows",
             "onboarding",
+            "service_registry",
             "settings",
             "staff_resets",
             "user_changes",

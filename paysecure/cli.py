@@ -18,6 +18,8 @@ Usage: paysecure COMMAND [options]
   verify         Check the books
   explain        Say whether a user may do something, and why
   inventory      List users, roles, permissions, grants, resources and live tokens
+  load_services  Register apps and other OAuth services from a YAML file
+  new_token_key  Replace the key that signs tokens
   recover_admin  Get back in when too few administrators can sign in
   migrate        Bring the database up to date after an upgrade
   card_bridge    Let the bank's pages use the smart card in this computer

@@ -12,6 +12,7 @@ from django.core.exceptions import ImproperlyConfigured
 from paysecure.core.keyring import Keyring
 
 KEYS_FILE = "keys.json"
+DEMO_ADDRESS_FILE = "demo-address.txt"
 
 
 def write_private(path: Path, content: bytes) -> None:

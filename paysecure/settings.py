@@ -18,8 +18,9 @@ PAYSECURE_SERVES_DEMO = False
 
 _https = PAYSECURE_URL.startswith("https:")
 _package = Path(__file__).parent
-# A wheel carries templates and static files inside the package; a checkout has them beside it.
+# A wheel carries templates, static files and examples inside the package; a checkout has them beside it.
 _assets = _package if (_package / "templates").is_dir() else _package.parent
+PAYSECURE_EXAMPLES = _assets / "examples"
 
 DEBUG = False
 # Without keys nothing is served, but `check` and `migrate` still need a value. It dies with the process.
@@ -44,6 +45,8 @@ INSTALLED_APPS = [
     "django_otp",
     "guardian",
     "oauth2_provider",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
 ]
 
 MIDDLEWARE = [
@@ -59,6 +62,7 @@ MIDDLEWARE = [
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "accounts.gate.middleware.GateMiddleware",
+    "accounts.oauth.returning.ReturnMiddleware",
 ]
 
 TEMPLATES = [
@@ -136,19 +140,28 @@ REST_FRAMEWORK = {
     "DEFAULT_PARSER_CLASSES": ["paysecure.http.parsers.BoundedJSONParser"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
     "DEFAULT_METADATA_CLASS": None,
+    "DEFAULT_SCHEMA_CLASS": "accounts.api.schema.Schema",
     "EXCEPTION_HANDLER": "paysecure.http.problems.handle_api_exception",
     "URL_FORMAT_OVERRIDE": None,
 }
 
+SPECTACULAR_SETTINGS = {
+    "TITLE": "PaySecure API",
+    "VERSION": "1",
+    "DESCRIPTION": "What a customer can do on the site, for apps. Errors are RFC 9457 problem documents.",
+    "SCHEMA_PATH_PREFIX": "/api/v1",
+    "SORT_OPERATIONS": False,
+    "COMPONENT_SPLIT_REQUEST": True,
+    "ENUM_GENERATE_CHOICE_DESCRIPTION": False,
+    "POSTPROCESSING_HOOKS": ["accounts.api.schema.add_security_schemes"],
+}
+
+# The stock models. A migration that points at one needs it named.
+OAUTH2_PROVIDER_APPLICATION_MODEL = "oauth2_provider.Application"
+OAUTH2_PROVIDER_ACCESS_TOKEN_MODEL = "oauth2_provider.AccessToken"  # noqa: S105 (a name)
+# None of the toolkit's own routes is served: see accounts.services.toolkit.
 OAUTH2_PROVIDER = {
-    "SCOPES": {
-        "openid": "Know who you are",
-        "profile": "See your name and e-mail address",
-        "accounts": "See your accounts and their history",
-        "payments": "Make payments",
-        "loans": "See your loans",
-    },
-    "ALLOWED_REDIRECT_URI_SCHEMES": ["https"],
+    "AUTHORIZATION_CODE_EXPIRE_SECONDS": 120,
     "REFRESH_TOKEN_REUSE_PROTECTION": True,
     "COMPLIANT_BCP_RFC9700_ACCESS_TOKEN_TRANSPORT": True,
     "COMPLIANT_BCP_RFC9700_AUTHZ_RESPONSE_ISS": True,

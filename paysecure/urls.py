@@ -15,7 +15,7 @@ for screens in (
     "banking.admin.access",
     *(
         f"accounts.admin.{name}"
-        for name in ("outside", "api_keys", "reviews", "settings", "flows", "branches", "cards")
+        for name in ("outside", "services", "api_keys", "reviews", "settings", "flows", "branches", "cards")
     ),
 ):
     import_module(screens)
@@ -25,6 +25,7 @@ urlpatterns = [
     path("admin/", site.urls),
     path("api/v1/", include("accounts.api.urls")),
     path("api/v1/", include("banking.api.urls")),
+    path("", include("accounts.oauth.urls")),
     path("", include("accounts.web.urls")),
     path("", include("audit.web.urls")),
     path("", include("banking.web.urls")),

@@ -37,8 +37,11 @@ def django_db_setup(django_db_setup, django_db_blocker):
 
 @pytest.fixture
 def bank(db):
+    from accounts.services import rate_limits
     from tests.support.sample import Sample
 
+    # What this process took from the last test's counts was rolled back with them.
+    rate_limits.shares.clear()
     return Sample()
 
 

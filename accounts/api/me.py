@@ -1,23 +1,140 @@
+"""The customer's profile, activity and rights."""
+
+from datetime import date, datetime
+from typing import TypedDict
+from uuid import UUID
+
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.gate.api import ApiView
 from accounts.selectors import people
+from accounts.selectors.own_access import own_access
+from audit.selectors import own
 from paysecure.core.actor import Reach
 from paysecure.core.permissions import Permission
+from paysecure.http.operations import Operation
+from paysecure.http.serializers import PageQuery, listing
+
+
+class MeReply(TypedDict):
+    id: UUID
+    username: str
+    name: str
+    email: str
+    roles: list[str]
+
+
+class ProfileReply(TypedDict):
+    """The national ID is masked."""
+
+    name: str
+    email: str
+    phone: str
+    address: str
+    date_of_birth: date | None
+    national_id: str
+    branch: str
+    asked_to_leave_at: datetime | None
+
+
+class ActivityReply(TypedDict):
+    at: datetime
+    what: str
+    summary: str
+    succeeded: bool
+    by: str
+    ip_address: str | None
+
+
+class StaffAccessReply(TypedDict):
+    """Staff are named by their role alone."""
+
+    at: datetime
+    role: str
+    purpose: str
+    what: str
+
+
+class RightReply(TypedDict):
+    name: str
+    expires_at: datetime | None
+
+
+class AbilityReply(TypedDict):
+    group: str
+    what: str
+    held_through: list[str]
+
+
+class OwnAccessReply(TypedDict):
+    roles: list[RightReply]
+    grants: list[RightReply]
+    abilities: list[AbilityReply]
+    policies: list[str]
 
 
 class Me(ApiView):
     permission, scope = Permission.VIEW_OWN_PROFILE, "profile"
 
+    @Operation("getMe", "Who the token's customer is", MeReply)
+    def get(self, request: Request) -> Response:
+        user = people.own_profile(self.actor)
+        roles = sorted({held.role for held in self.actor.roles if held.reach == Reach.OWN})
+        return Response(MeReply(id=user.id, username=user.username, name=user.name, email=user.email, roles=roles))
+
+
+class Profile(ApiView):
+    permission, scope = Permission.VIEW_OWN_PROFILE, "profile"
+
+    @Operation("getProfile", "The details that the bank holds", ProfileReply)
     def get(self, request: Request) -> Response:
         user = people.own_profile(self.actor)
         return Response(
-            {
-                "id": user.id,
-                "username": user.username,
-                "name": user.name,
-                "email": user.email,
-                "roles": sorted({held.role for held in self.actor.roles if held.reach == Reach.OWN}),
-            }
+            ProfileReply(
+                name=user.name,
+                email=user.email,
+                phone=user.phone,
+                address=user.address,
+                date_of_birth=user.date_of_birth,
+                national_id=user.national_id_masked,
+                branch=user.branch.name,
+                asked_to_leave_at=user.deletion_asked_at,
+            )
+        )
+
+
+class Activity(ApiView):
+    permission, scope = Permission.VIEW_OWN_TRAIL, "profile"
+
+    @Operation("listActivity", "The customer's own trail", ActivityReply, listed=True, query=PageQuery)
+    def get(self, request: Request) -> Response:
+        return listing(request, own.activity(self.actor, **PageQuery.read(request.query_params)), vars)
+
+
+class StaffAccess(ApiView):
+    permission, scope = Permission.VIEW_OWN_TRAIL, "profile"
+
+    @Operation("listStaffAccess", "Who looked at the customer's data", StaffAccessReply, listed=True, query=PageQuery)
+    def get(self, request: Request) -> Response:
+        return listing(request, own.staff_access(self.actor, **PageQuery.read(request.query_params)), vars)
+
+
+class OwnAccess(ApiView):
+    permission, scope = Permission.VIEW_OWN_ACCESS, "profile"
+
+    @Operation("getOwnAccess", "Roles and grants, and what they allow", OwnAccessReply)
+    def get(self, request: Request) -> Response:
+        access = own_access(self.actor)
+        return Response(
+            OwnAccessReply(
+                roles=[RightReply(name=each.role.name, expires_at=each.expires_at) for each in access.held.assignments],
+                grants=[RightReply(name=words, expires_at=each.expires_at) for each, words in access.held.grants],
+                abilities=[
+                    AbilityReply(group=group, what=words, held_through=ways)
+                    for group, rows in access.permissions.items()
+                    for words, ways in rows
+                ],
+                policies=access.policies,
+            )
         )

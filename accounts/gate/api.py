@@ -4,9 +4,12 @@ from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 from rest_framework.views import APIView
 
+from accounts.rules.assurance import Acr
 from accounts.services.api_keys import KeyBearer
-from accounts.services.tokens import Bearer
+from accounts.services.tokens import Bearer, challenge
 from paysecure.core.actor import Actor
+from paysecure.core.decision import Reason
+from paysecure.core.errors import StepUpRequired
 from paysecure.core.permissions import Permission
 from paysecure.http.routes import Door, admits
 
@@ -22,6 +25,7 @@ class ApiView(APIView):
     permission: ClassVar[Permission]
     # What an API key needs, if that is something else.
     key_permission: ClassVar[Permission | None] = None
+    # It also says which resource server the route belongs to. Empty if any token will do.
     scope: ClassVar[str]
     sensitive: ClassVar[bool] = False
     content_negotiation_class = _AlwaysJSON
@@ -34,3 +38,8 @@ class ApiView(APIView):
     def actor(self) -> Actor:
         assert isinstance(self.request.auth, Bearer | KeyBearer)
         return self.request.auth.actor
+
+    def handle_exception(self, exc: Exception) -> Any:
+        if isinstance(exc, StepUpRequired) and exc.code == Reason.FRESH_FACTOR_REQUIRED:
+            exc = challenge(self.actor.bank.limits.fresh_factor, Acr.MFA)
+        return super().handle_exception(exc)

@@ -10,26 +10,30 @@ from rest_framework.request import Request
 
 from accounts.access import actors
 from accounts.models import User
-from accounts.services import api_keys, tokens
+from accounts.services import api_keys, rate_limits, tokens
 from accounts.services.api_keys import KeyBearer
 from accounts.services.tokens import Bearer
-from audit.services.enforcement import require
+from audit.services.enforcement import offers, require
 from audit.services.trail import Act, refused
 from paysecure.core.errors import SignInRequired
 
 
-class BearerAuthentication(BaseAuthentication):
+def token_in(request: Any) -> str:
     """The header only. Cookies and query strings authenticate nothing here."""
+    scheme, _space, token = request.headers.get("Authorization", "").partition(" ")
+    if scheme.lower() != "bearer":
+        rate_limits.count_network(nobody := actors.nobody(request.origin))
+        refusal = SignInRequired("not_signed_in", _("Send an access token: Authorization: Bearer TOKEN."))
+        raise refused(refusal, Act(nobody, "use_token"))
+    return str(token.strip())
 
+
+class BearerAuthentication(BaseAuthentication):
     def authenticate(self, request: Request) -> tuple[User | AnonymousUser, Bearer | KeyBearer]:
-        origin = request._request.origin  # type: ignore[attr-defined]
-        scheme, _space, token = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer":
-            refusal = SignInRequired("not_signed_in", _("Send an access token: Authorization: Bearer TOKEN."))
-            raise refused(refusal, Act(actors.nobody(origin), "use_token"))
-        if token.strip().startswith(api_keys.PREFIX):
-            return AnonymousUser(), api_keys.authenticate(origin=origin, secret=token.strip())
-        bearer = tokens.authenticate(origin=origin, token=token.strip())
+        origin, token = request._request.origin, token_in(request._request)  # type: ignore[attr-defined]
+        if token.startswith(api_keys.PREFIX):
+            return AnonymousUser(), api_keys.authenticate(origin=origin, secret=token)
+        bearer = tokens.authenticate(origin=origin, token=token, counted=True)
         return bearer.user, bearer
 
 
@@ -41,6 +45,11 @@ class DeclaredPermission(BasePermission):
             require(request.auth.actor, view.key_permission or view.permission)
             return True
         assert isinstance(request.auth, Bearer)
-        act = require(request.auth.actor, view.permission)
-        tokens.check_token_use(request.auth, act, scope=view.scope, sensitive=view.sensitive)
+        actor = request.auth.actor
+        # Before the decision can ask for a fresh factor: nobody should give one for a call that must fail anyway.
+        if offers(actor, view.permission):
+            tokens.check_token_use(
+                request.auth, Act(actor, view.permission), scope=view.scope, sensitive=view.sensitive
+            )
+        require(actor, view.permission)
         return True

@@ -6,17 +6,19 @@ from accounts.models.flow import Flow
 from accounts.models.hardware import Card, CardAuthority, Challenge, Passkey, RevocationList
 from accounts.models.institution import Branch, Holiday, Institution
 from accounts.models.mail import Mail
+from accounts.models.oauth import Authorization, Service, ServiceConsent, SigningKey
 from accounts.models.review import Review, ReviewItem
 from accounts.models.rights import DirectGrant, OutsideResource, Policy, Role, RoleAssignment
 from accounts.models.sign_in import Browser, Invitation, SeenNetwork, SignIn
 from accounts.models.user import User
-from accounts.models.visitors import Registration, ResetRequest, SpentCaptcha, Tally
+from accounts.models.visitors import RateWindow, Registration, ResetRequest, SpentCaptcha, Tally
 
 __all__ = [
     "ApiKey",
     "Approval",
     "Attempt",
     "AuthenticatorApp",
+    "Authorization",
     "Branch",
     "Browser",
     "Card",
@@ -36,6 +38,7 @@ __all__ = [
     "Passkey",
     "PaymentCode",
     "Policy",
+    "RateWindow",
     "RecoveryCodes",
     "Registration",
     "ResetRequest",
@@ -45,7 +48,10 @@ __all__ = [
     "Role",
     "RoleAssignment",
     "SeenNetwork",
+    "Service",
+    "ServiceConsent",
     "SignIn",
+    "SigningKey",
     "SpentCaptcha",
     "Tally",
     "User",

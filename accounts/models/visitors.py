@@ -21,6 +21,18 @@ class Tally(models.Model):
         indexes = (models.Index(fields=["key", "expires_at"], name="tally_by_key"),)
 
 
+class RateWindow(models.Model):
+    """The API calls allowed so far in one minute, to one user, key or network. The key is a keyed digest."""
+
+    key = models.CharField(primary_key=True, max_length=64)
+    used = models.BigIntegerField()
+    # In seconds since 1970.
+    ends_at = models.BigIntegerField()
+
+    class Meta:
+        default_permissions = ()
+
+
 class SpentCaptcha(models.Model):
     nonce = models.CharField(primary_key=True, max_length=64)
     expires_at = models.DateTimeField()

@@ -3,12 +3,16 @@
 from dataclasses import dataclass
 from uuid import UUID
 
-from accounts.models import Branch, CardAuthority, Flow, RevocationList
+from django.db.models import Count, OuterRef, Subquery
+from django.db.models.functions import Coalesce
+
+from accounts.models import Authorization, Branch, CardAuthority, Flow, RevocationList, Service
 from accounts.rules import certificates
 from audit.services.enforcement import missing, require
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
+from paysecure.core.resource import Resource
 
 VIEW = Permission.VIEW_SETTINGS
 
@@ -64,3 +68,17 @@ def authority(actor: Actor, authority_id: UUID) -> CardAuthority:
     if found := CardAuthority.objects.filter(id=authority_id, removed_at=None).first():
         return found
     raise missing(actor, VIEW, "card_authority", authority_id)
+
+
+def services(actor: Actor) -> list[Service]:
+    """Each has `signed_in`: how many of its sign-ins are live."""
+    require(actor, Permission.VIEW_ROLE, Resource("service_list"))
+    live = Authorization.objects.live(clock.now()).filter(service=OuterRef("pk")).values("service")
+    counted = Service.objects.annotate(signed_in=Coalesce(Subquery(live.annotate(n=Count("id")).values("n")), 0))
+    return list(counted.select_related("client").order_by("client__name", "pk"))
+
+
+def service(actor: Actor, client_id: str) -> Service:
+    if found := next((each for each in services(actor) if each.key == client_id), None):
+        return found
+    raise missing(actor, Permission.VIEW_ROLE, "service", client_id)

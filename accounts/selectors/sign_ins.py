@@ -1,13 +1,13 @@
 """How a person signs in and what they have open, as they see it and as staff do. Never a secret."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from uuid import UUID
 
 from oauth2_provider.models import AccessToken
 
 from accounts.access import actors
 from accounts.access.resources import describe
-from accounts.models import Attempt, Browser, Factor, RecoveryCodes, SignIn, User
+from accounts.models import Attempt, Authorization, Browser, Factor, RecoveryCodes, ServiceConsent, SignIn, User
 from accounts.rules.sign_in import time_limit
 from accounts.services import challenge, enrolment, sessions, steps
 from audit.services.enforcement import missing, require
@@ -40,6 +40,8 @@ class Open:
     tokens: list[AccessToken]
     attempts: list[Attempt]
     this_browser: Browser | None
+    apps: list[Authorization] = field(default_factory=list)
+    consents: list[ServiceConsent] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -83,14 +85,16 @@ def what_is_open(actor: Actor) -> Open:
     recent = SignIn.objects.filter(
         user_id=actor.id, ended_at=None, completed_at__gt=now - actor.bank.limits.session_lifetime
     )
+    signed_in = Authorization.objects.live(now).filter(user_id=actor.id, redeemed_at__isnull=False)
+    apps = list(signed_in.select_related("service__client", "access_token").order_by("-redeemed_at"))
     return Open(
         [each for each in recent.order_by("-last_seen_at") if _is_live(actor, each)],
         list(Browser.objects.filter(user_id=actor.id).order_by("-last_seen_at")),
-        list(
-            AccessToken.objects.filter(user_id=actor.id, expires__gt=now).select_related("application").order_by("-id")
-        ),
+        [app.access_token for app in apps if app.access_token and app.access_token.expires > now],
         _latest_attempts(actor.id),
         sessions.browser_of(actor),
+        apps,
+        list(ServiceConsent.objects.filter(user_id=actor.id).select_related("service__client").order_by("-given_at")),
     )
 
 

@@ -15,7 +15,7 @@ from django.utils.translation import gettext_lazy
 from accounts.access import actors
 from accounts.models import ApiKey, Approval
 from accounts.selectors import people
-from accounts.services import approvals, notices, permission_words
+from accounts.services import approvals, notices, permission_words, rate_limits
 from accounts.services.approvals import Kind, Line, Plan, Terms
 from accounts.services.links import digest_of
 from accounts.services.words import moment
@@ -138,6 +138,7 @@ def apply_removal(act: Act, terms: Terms, reason: str) -> None:
 
 def authenticate(*, origin: Origin, secret: str) -> KeyBearer:
     actor, now = actors.nobody(origin), clock.now()
+    rate_limits.count_network(actor)
     key = ApiKey.objects.filter(digest=digest_of(secret)).first()
     if key is None:
         raise refused(InvalidToken("invalid_token", _("This is not a valid API key.")), Act(actor, "use_key"))
@@ -145,10 +146,12 @@ def authenticate(*, origin: Origin, secret: str) -> KeyBearer:
     if not key.is_live:
         code = "token_revoked" if key.revoked_at else "token_expired"
         raise refused(InvalidToken(code, _("This API key has ended.")), Act(actor, "use_key", _about(key)))
+    actor = replace(actor, key_id=key.id)
+    rate_limits.count_caller(actor)
     if key.last_used_at is None or now - key.last_used_at >= _NOTE_USE_EVERY:
         ApiKey.objects.filter(id=key.id).update(last_used_at=now)
     held = {Permission.VIEW_INVENTORY if each == INVENTORY_SCOPE else Permission.AUDIT_ACCESS for each in key.scopes}
-    return KeyBearer(replace(actor, key_id=key.id, server_permissions=frozenset(held)), frozenset(key.scopes))
+    return KeyBearer(replace(actor, server_permissions=frozenset(held)), frozenset(key.scopes))
 
 
 def check_scope(key: KeyBearer, permission: str) -> None:

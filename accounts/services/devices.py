@@ -4,7 +4,7 @@ from uuid import UUID
 
 from oauth2_provider.models import AccessToken
 
-from accounts.models import Browser, SignIn, User
+from accounts.models import Authorization, Browser, ServiceConsent, SignIn, User
 from accounts.services import browsers, revocation, sessions
 from audit.models import EventType
 from audit.services.enforcement import missing, require
@@ -37,6 +37,30 @@ def end_token(*, actor: Actor, token_id: int) -> None:
         if not own.exists():
             raise missing(actor, END, "token", token_id)
         revocation.end_tokens(act, own, "ended_by_owner")
+
+
+def sign_out_app(*, actor: Actor, authorization_id: UUID) -> None:
+    """Unlike a token's id, this one stays the same when the app refreshes."""
+    with audited(act := _may_end(actor)):
+        User.objects.lock(actor.id)
+        own = Authorization.objects.filter(id=authorization_id, user_id=actor.id)
+        if not own.exists():
+            raise missing(actor, END, "authorization", authorization_id)
+        revocation.end_authorizations(act, own, "ended_by_owner")
+
+
+def withdraw_consent(*, actor: Actor, consent_id: int) -> None:
+    """The service is signed out on every device, and must ask again."""
+    with audited(act := _may_end(actor)):
+        User.objects.lock(actor.id)
+        consent = ServiceConsent.objects.filter(id=consent_id, user_id=actor.id).first()
+        if consent is None:
+            raise missing(actor, END, "service_consent", consent_id)
+        service = consent.service
+        consent.delete()
+        record(EventType.APP_WITHDRAWN, act, app=service.name, client_id=service.key)
+        theirs = Authorization.objects.filter(user_id=actor.id, service=service)
+        revocation.end_authorizations(act, theirs, "consent_withdrawn")
 
 
 def forget_browser(*, actor: Actor, browser_id: UUID) -> None:

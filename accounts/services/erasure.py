@@ -2,8 +2,18 @@
 
 from django.utils.translation import gettext as _
 
-from accounts.models import Attempt, Browser, Mail, PaymentCode, SeenNetwork, SignIn, User
-from accounts.services import enrolment, mail, notices, user_changes
+from accounts.models import (
+    Attempt,
+    Authorization,
+    Browser,
+    Mail,
+    PaymentCode,
+    SeenNetwork,
+    ServiceConsent,
+    SignIn,
+    User,
+)
+from accounts.services import enrolment, housekeeping, mail, notices, user_changes
 from audit.models import EventType, PersonKey
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited, record
@@ -40,7 +50,8 @@ def erase(act: Act, user: User, reason: str) -> None:
     for held in (*user.assignments.live(now), *user.direct_grants.live(now)):
         held.revoke()
     enrolment.remove_all(user)
-    for model in (PaymentCode, SignIn, Browser, SeenNetwork, Attempt, Mail):
+    housekeeping.forget_authorizations(Authorization.objects.filter(user=user))
+    for model in (PaymentCode, ServiceConsent, SignIn, Browser, SeenNetwork, Attempt, Mail):
         model.objects.filter(user=user).delete()
     lines = [_("Your profile has been deleted. We keep our books and our audit trail for as long as the law requires.")]
     mail.queue_for(user.email, None, act.actor.bank, _("Your profile has been deleted"), "notice", {"lines": lines})

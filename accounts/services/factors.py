@@ -65,7 +65,7 @@ def _may_change_factors(actor: Actor) -> bool:
 
 
 def _binding(actor: Actor) -> Binding:
-    return enrolment.binding_for(actor.proof.sign_in_id)
+    return enrolment.binding_for(actor.proof.sign_in_id or actor.proof.authorization_id)
 
 
 def start_enrolment(*, actor: Actor, method: str = Method.TOTP) -> None:

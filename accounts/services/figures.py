@@ -83,7 +83,11 @@ GROUPS: dict[Any, dict[str, Figure]] = {
         "fresh_factor": Figure(_("A factor stays fresh for"), LOWER, 2, 60, MINUTES),
         "browser_trust": Figure(_("A browser stays trusted for"), LOWER, 1, 365, DAYS),
         "token_lifetime": Figure(_("Access token"), LOWER, 1, 1440, MINUTES),
+        "longest_token": Figure(_("Longest access token that a service can set"), LOWER, 1, 1440, MINUTES),
         "token_recency": Figure(_("Sign-in age allowed for sensitive calls"), LOWER, 1, 60, MINUTES),
+        "signing_key_lifetime": Figure(_("The key that signs tokens is replaced after"), LOWER, 1, 730, DAYS),
+        "calls_per_user": Figure(_("API calls a minute for one user or key"), LOWER, 10, 1_000_000),
+        "calls_per_network": Figure(_("API calls a minute from one network"), LOWER, 10, 10_000_000),
     },
     _("Joining and leaving"): {
         "registration": Figure(

@@ -29,6 +29,12 @@ def _whence(user: User, actor: Actor) -> str:
     }
 
 
+def app_allowed(user: User, actor: Actor, name: str, abilities: list[str]) -> None:
+    said = _("You let “%(name)s” do this: %(what)s.") % {"name": name, "what": "; ".join(abilities)}
+    undo = _("You can withdraw that under Security, then Sessions and devices.")
+    _warn(user, actor, _("You gave an app access"), said, _whence(user, actor), undo)
+
+
 def code(user: User, actor: Actor, digits: str, sentence: str) -> None:
     lines = (
         _("Your code is %(code)s") % {"code": digits},

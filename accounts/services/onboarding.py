@@ -1,23 +1,27 @@
 """Staff bring someone in. The person gets a link by mail, and chooses their own password and factors."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import Any
 from uuid import UUID
 
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
+from accounts.access import actors
 from accounts.models import Approval, User
 from accounts.rules.roles import Right
+from accounts.rules.service_terms import Privilege
 from accounts.rules.shipped import CUSTOMER
 from accounts.selectors import people
-from accounts.services import approvals, effects, invitations, users
+from accounts.services import admission, approvals, clients, effects, invitations, users
 from accounts.services.approvals import Kind, Plan, Terms, differences
 from accounts.services.effects import Effect
+from accounts.services.tokens import Bearer
 from audit.services.enforcement import require
-from audit.services.trail import Act, audited
-from paysecure.core.actor import Actor
-from paysecure.core.errors import InvalidInput
+from audit.services.trail import Act, audited, refused
+from paysecure.core.actor import Actor, Capacity
+from paysecure.core.errors import AccessDenied, InvalidInput
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 
@@ -42,6 +46,24 @@ def invite_customer(
         user = users.new_user(username=username, email=email, name=name, branch=branch, **details)
         admit_customer(act, user, "Invited as a customer", national_id=national_id)
     return user
+
+
+def invite_through_service(*, bearer: Bearer, client_id: str, client_secret: str, **details: Any) -> User:
+    """It takes both: a service that holds `create_clients`, and a token that it was given for someone who may invite.
+
+    This is the one use of a staff power by token.
+    """
+    service = clients.authenticate(bearer.actor, client_id, client_secret).service
+    authorization, act = bearer.authorization, Act(bearer.actor, Permission.INVITE_CUSTOMER)
+    if authorization is None or authorization.service != service:
+        raise refused(AccessDenied("not_its_token", _("This token was given to another service.")), act)
+    if Privilege.CREATE_CLIENTS not in service.terms.privileges:
+        raise refused(AccessDenied("service_not_allowed", _("This service does not hold create_clients.")), act)
+    at_work = actors.person(bearer.user, bearer.actor.origin, capacity=Capacity.STAFF)
+    known = admission.as_authorized(replace(at_work, proof=bearer.actor.proof), authorization)
+    require(actor := replace(known, capacity=Capacity.STAFF), Permission.INVITE_CUSTOMER)
+    details = {"username": details["email"].partition("@")[0], "branch": bearer.user.branch_id} | details
+    return invite_customer(actor=actor, **details)
 
 
 def invite_staff(

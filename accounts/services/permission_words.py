@@ -17,6 +17,7 @@ GROUPS: dict[Any, dict[str, Any]] = {
         P.VIEW_OWN_SECURITY: _("See own factors and devices"),
         P.END_OWN_SESSIONS: _("End own sessions"),
         P.VIEW_OWN_ACCESS: _("See own access"),
+        P.USE_SERVICES: _("Sign in to apps and other services"),
         P.REQUEST_DELETION: _("Ask to leave"),
         P.VIEW_OWN_TRAIL: _("See own activity"),
         P.MANAGE_PAYMENT_METHODS: _("Keep payment methods"),

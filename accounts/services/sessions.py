@@ -8,7 +8,7 @@ from uuid import UUID
 from django.utils.translation import gettext as _
 
 from accounts.access import actors
-from accounts.models import Attempt, Browser, SignIn, User
+from accounts.models import Attempt, Authorization, Browser, SignIn, User
 from accounts.rules import sign_in as rules
 from accounts.rules.sign_in import Ending
 from accounts.services import challenge, revocation, steps
@@ -80,8 +80,28 @@ def is_at_work(actor: Actor, sign_in: SignIn) -> bool:
 
 
 def sign_out(*, actor: Actor) -> None:
+    """It also ends the tokens that came from this sign-in. A session that only runs out leaves them."""
     if actor.proof.sign_in_id is not None:
-        _end(actor, actor.proof.sign_in_id, EventType.SIGNED_OUT)
+        end_sign_in(Act(actor, "sign_out", own_user(actor)), actor.proof.sign_in_id)
+
+
+def end_sign_in(act: Act, sign_in_id: UUID) -> None:
+    with audited(act):
+        User.objects.lock(act.actor.id)
+        _end(act.actor, sign_in_id, EventType.SIGNED_OUT)
+        revocation.end_authorizations(act, Authorization.objects.filter(sign_in_id=sign_in_id), "signed_out")
+
+
+def make_way_for(*, actor: Actor, successor: SignIn) -> None:
+    """A password was given in a browser that has a session. If it was the same person's, their apps stay in."""
+    if actor.proof.sign_in_id is None:
+        return
+    with audited(Act(actor, "sign_out", own_user(actor))):
+        User.objects.lock(actor.id)
+        Authorization.objects.filter(sign_in_id=actor.proof.sign_in_id, user_id=successor.user_id).update(
+            sign_in=successor
+        )
+        sign_out(actor=actor)
 
 
 def end_others(*, actor: Actor, reason: str) -> None:
@@ -109,9 +129,11 @@ def _gone() -> SignInRequired:
 
 
 def lock_own_user(act: Act) -> User:
-    """Lock the actor's user, and refuse if their session was ended while this request waited."""
-    user, sign_in_id = User.objects.lock(act.actor.id), act.actor.proof.sign_in_id
-    if not user.is_active or (sign_in_id and not SignIn.objects.filter(id=sign_in_id, ended_at=None).exists()):
+    """Lock the actor's user, and refuse if their session or token was ended while this request waited."""
+    user, proof = User.objects.lock(act.actor.id), act.actor.proof
+    signed_out = proof.sign_in_id and not SignIn.objects.filter(id=proof.sign_in_id, ended_at=None).exists()
+    token = proof.authorization_id
+    if not user.is_active or signed_out or (token and not Authorization.objects.filter(id=token, revoked_at=None)):
         raise _gone()
     return user
 

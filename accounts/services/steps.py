@@ -79,25 +79,28 @@ def offer(act: Act, sign_in: SignIn, method: str) -> dict[str, Any]:
 
 def take(act: Act, sign_in: SignIn, *, method: str, code: str, trust: bool) -> None:
     """Answer the step that is due. The caller holds the lock on the person's name, inside `audited`."""
-    actor = act.actor
-    step = _upcoming(actor, sign_in)
+    step = _upcoming(act.actor, sign_in)
     if step.methods:
-        method = method or Prompt(step.methods).typed_method
-        try:
-            password_check.refuse_if_locked(actor, sign_in.user, sign_in.browser)
-            binding = _binding(sign_in)
-            challenge.answer(
-                actor, method=method, code=code, acceptable=step.methods, binding=binding, added_for=step.reasons
-            )
-        except Refusal as refusal:
-            if isinstance(refusal, AuthenticationFailed):
-                password_check.count_wrong_code(act, sign_in.user, sign_in.browser)
-            raise refused(refusal, act, event_type=EventType.SIGN_IN_FAILED, method=scrub(method, 20)) from None
-        sign_in.methods = [*sign_in.methods, method]
+        check_answer(act, sign_in, step, method=method, code=code, binding=_binding(sign_in))
         sign_in.asked_for_trust |= trust
-        note_proof(actor, sign_in, Method(method))
         _note_reasons(act, sign_in, step)
     advance(act, sign_in)
+
+
+def check_answer(act: Act, sign_in: SignIn, step: Next, *, method: str, code: str, binding: Binding) -> None:
+    """A wrong one counts towards the lockout. A right one is noted on the sign-in, which the caller saves."""
+    actor, method = act.actor, method or Prompt(step.methods).typed_method
+    try:
+        password_check.refuse_if_locked(actor, sign_in.user, sign_in.browser)
+        challenge.answer(
+            actor, method=method, code=code, acceptable=step.methods, binding=binding, added_for=step.reasons
+        )
+    except Refusal as refusal:
+        if isinstance(refusal, AuthenticationFailed):
+            password_check.count_wrong_code(act, sign_in.user, sign_in.browser)
+        raise refused(refusal, act, event_type=EventType.SIGN_IN_FAILED, method=scrub(method, 20)) from None
+    sign_in.methods = list(dict.fromkeys([*sign_in.methods, method]))
+    note_proof(actor, sign_in, Method(method))
 
 
 def note_proof(actor: Actor, sign_in: SignIn, method: Method) -> None:

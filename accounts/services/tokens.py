@@ -1,28 +1,33 @@
-"""API tokens, kept by django-oauth-toolkit as digests."""
+"""Access tokens as the API meets them. django-oauth-toolkit keeps each one's digest."""
 
-import hashlib
-import secrets
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 
+from django.db.models import Q
 from django.utils.translation import gettext as _
-from oauth2_provider.models import AccessToken, Application, set_token_value
+from oauth2_provider.generators import generate_client_id
+from oauth2_provider.models import AccessToken, set_token_value
 
 from accounts.access import actors
 from accounts.access.resources import describe
-from accounts.models import User
+from accounts.models import Authorization, User
+from accounts.rules.assurance import Acr
+from accounts.rules.service_file import Definition
+from accounts.rules.service_terms import SERVER_OF, Privilege, Refresh, ResourceServer, Scope, ServiceTerms
 from accounts.selectors import people
+from accounts.services import admission, claims, clients, rate_limits, service_registry
+from accounts.services.links import digest_of
 from audit.models import EventType
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited, record, refused
 from paysecure.core import clock
-from paysecure.core.actor import Actor, Method, Origin, Proof
+from paysecure.core.actor import Actor, Method, Origin
 from paysecure.core.errors import AccessDenied, InvalidToken, NotFound, Refusal
 from paysecure.core.permissions import Permission
-from paysecure.core.resource import Resource, own_user
+from paysecure.core.resource import own_user
 
 DEMO_SERVICE = "mobile"
-_EVERY_SCOPE = "openid profile accounts payments loans"
+_USE = "use_token"
 
 
 @dataclass(frozen=True)
@@ -31,51 +36,73 @@ class Bearer:
     actor: Actor
     scopes: frozenset[str]
     authenticated_at: datetime
+    authorization: Authorization | None = None
 
 
-def authenticate(*, origin: Origin, token: str) -> Bearer:
-    """A token acts as its customer with the rights of this moment. It never carries a staff power."""
-    checksum = hashlib.sha256(token.encode(errors="replace")).hexdigest()
-    stored = AccessToken.objects.select_related("user").filter(token_checksum=checksum).first()
-    if stored is None or stored.user is None:
+def stored(token: str) -> AccessToken | None:
+    """Only a token that was issued here, letter for letter, has its digest on file. That is more than a signature."""
+    issued = AccessToken.objects.select_related("user", "authorization__service__client")
+    return issued.filter(token_checksum=digest_of(token), authorization__isnull=False).first()
+
+
+def _ended(*, expired: bool) -> InvalidToken:
+    if expired:
+        return InvalidToken("token_expired", _("This access token has expired."))
+    return InvalidToken("token_revoked", _("This access token has been revoked or replaced."))
+
+
+def authenticate(*, origin: Origin, token: str, counted: bool = False) -> Bearer:
+    """A token acts as its customer with the rights of this moment. A `counted` call comes under the rate limits."""
+    found = stored(token)
+    actor = actors.person(found.user, origin) if found else actors.nobody(origin)
+    if counted:
+        rate_limits.count_network(actor)
+    if found is None:
+        said = claims.read_access_token(token)
         refusal = InvalidToken("invalid_token", _("This is not a valid access token."))
-        raise refused(refusal, Act(actors.nobody(origin), "use_token"))
-    proof = Proof(frozenset({Method.PASSWORD}), valid_until=stored.expires)
-    actor = replace(actors.person(stored.user, origin), proof=proof)
-    if stored.is_expired():
-        refusal = InvalidToken("token_expired", _("This access token has expired."))
-        raise refused(refusal, Act(actor, "use_token", own_user(actor)))
-    return Bearer(stored.user, actor, frozenset(stored.scope.split()), stored.created)
+        raise refused(_ended(expired=said["exp"] <= clock.now().timestamp()) if said else refusal, Act(actor, _USE))
+    authorization = found.authorization
+    actor = admission.with_proof(actor, authorization, found.expires)
+    if authorization.revoked_at or clock.now() >= found.expires:
+        raise refused(_ended(expired=not authorization.revoked_at), Act(actor, _USE, own_user(actor)))
+    # Only now, so that a dead token cannot use up its owner's calls.
+    if counted:
+        rate_limits.count_caller(actor)
+    return Bearer(found.user, actor, frozenset(found.scope.split()), authorization.authenticated_at, authorization)
+
+
+def challenge(max_age: timedelta, acr: Acr | None = None) -> InvalidToken:
+    """RFC 9470. The app sends these values to the authorization endpoint."""
+    message = _("This call needs a recent second factor.") if acr else _("This call needs a more recent sign-in.")
+    refusal = InvalidToken("insufficient_user_authentication", message, max_age=int(max_age.total_seconds()))
+    refusal.extra |= {"acr_values": acr} if acr else {}
+    return refusal
 
 
 def check_token_use(bearer: Bearer, act: Act, *, scope: str, sensitive: bool) -> None:
-    """A token narrows what its user may do: to its scopes and, for sensitive calls, to its first minutes."""
-    recency = bearer.actor.bank.limits.token_recency
+    """A token narrows what its user may do: to its whitelist, its scopes and, if sensitive, its first minutes."""
+    recency, server = bearer.actor.bank.limits.token_recency, SERVER_OF.get(scope)
+    whitelist = bearer.authorization.service.terms.whitelist if bearer.authorization else ()
     refusal: Refusal
-    if scope not in bearer.scopes:
+    if server and server not in whitelist:
+        refusal = AccessDenied("not_whitelisted", _("This service may not call the %s server.") % server)
+    elif scope and scope not in bearer.scopes:
         refusal = AccessDenied("insufficient_scope", _("This token does not have the scope needed."), scope=scope)
     elif sensitive and clock.now() - bearer.authenticated_at >= recency:
-        message = _("This call needs a more recent sign-in.")
-        refusal = InvalidToken("insufficient_user_authentication", message, max_age=int(recency.total_seconds()))
+        refusal = challenge(recency)
     else:
         return
     raise refused(refusal, act)
 
 
 def register_public_service(*, actor: Actor, name: str, redirect_uri: str) -> str:
-    """Register an app that keeps no secret. Returns its client id."""
-    act = require(actor, Permission.MANAGE_SERVICES, Resource("service", name))
-    with audited(act):
-        service = Application.objects.create(
-            name=name,
-            client_type=Application.CLIENT_PUBLIC,
-            authorization_grant_type=Application.GRANT_AUTHORIZATION_CODE,
-            redirect_uris=redirect_uri,
-            client_secret="",
-            hash_client_secret=False,
-        )
-        record(EventType.SERVICE_REGISTERED, act, client_id=service.client_id)
-    return str(service.client_id)
+    """Register a customers' app that keeps no secret and may do all that they can. Returns its client id."""
+    terms = ServiceTerms(
+        whitelist=tuple(ResourceServer), privileges=(Privilege.MANAGE_SECURITY,), refresh=Refresh.ROTATING
+    )
+    definition = Definition(client_id=generate_client_id(), name=name, redirect_uris=(redirect_uri,), terms=terms)
+    service_registry.register(actor=actor, definition=definition)
+    return definition.client_id
 
 
 def issue_demo_token(*, actor: Actor, username: str) -> str:
@@ -86,14 +113,27 @@ def issue_demo_token(*, actor: Actor, username: str) -> str:
         user = people.find(username)
         if user is None or not user.is_active:
             raise NotFound("not_found", _("The sample bank has no such user. See demo.json in its home."))
-        token = secrets.token_hex(32)
-        stored = AccessToken(
+        service = clients.enabled().filter(Q(client__client_id=DEMO_SERVICE) | Q(client__name=DEMO_SERVICE)).first()
+        if service is None:
+            raise NotFound("not_found", _("The sample bank's mobile app has been switched off."))
+        now, scopes, person = clock.now(), service.terms.narrow(list(Scope)), actors.person(user, actor.origin)
+        authorization = Authorization(
             user=user,
-            application=Application.objects.get(name=DEMO_SERVICE),
-            expires=clock.now() + actor.bank.limits.token_lifetime,
-            scope=_EVERY_SCOPE,
+            service=service,
+            scope=" ".join(scopes),
+            methods=[Method.PASSWORD],
+            acr=Acr.PASSWORD,
+            authenticated_at=now,
+            as_customer=True,
+            redeemed_at=now,
+            ends_at=(expires_at := claims.expiry(person, service)),
         )
-        set_token_value(stored, token)
-        stored.save()
-        record(EventType.TOKEN_ISSUED, act.about(describe(user, actor)), service=DEMO_SERVICE)
+        known = admission.as_authorized(admission.with_proof(person, authorization, expires_at), authorization)
+        token = claims.access_token(known, authorization, scopes, expires_at)
+        row = AccessToken(user=user, application=service.client, expires=expires_at, scope=authorization.scope)
+        set_token_value(row, token)
+        row.save()
+        authorization.access_token = row
+        authorization.save()
+        record(EventType.TOKEN_ISSUED, act.about(describe(user, actor)), service=service.key, app=service.name)
     return token

@@ -36,6 +36,18 @@ def end_token(request: Request, token_id: int) -> HttpResponse:
 
 
 @admits(Door.CUSTOMER, devices.END, methods=ACTION)
+def sign_out_app(request: Request, authorization_id: UUID) -> HttpResponse:
+    devices.sign_out_app(actor=request.actor, authorization_id=authorization_id)
+    return _done(request, _("That app has been signed out."))
+
+
+@admits(Door.CUSTOMER, devices.END, methods=ACTION)
+def withdraw_consent(request: Request, consent_id: int) -> HttpResponse:
+    devices.withdraw_consent(actor=request.actor, consent_id=consent_id)
+    return _done(request, _("That app has been signed out everywhere, and must ask you again."))
+
+
+@admits(Door.CUSTOMER, devices.END, methods=ACTION)
 def forget_browser(request: Request, browser_id: UUID) -> HttpResponse:
     devices.forget_browser(actor=request.actor, browser_id=browser_id)
     return _done(request, _("That browser is forgotten."))

@@ -15,6 +15,9 @@ from paysecure.http.forms import Form, local_path, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import FORM, Door, admits
 
+# In the address, it asks for a new sign-in from someone who has a session.
+AGAIN = "again"
+
 
 class PasswordForm(Form):
     username = username_field()
@@ -25,7 +28,7 @@ class PasswordForm(Form):
 @admits(Door.PUBLIC, methods=FORM)
 def login(request: Request) -> HttpResponse:
     """Every step is served here. Which one comes next is the sign-in's state, never the client's choice."""
-    if request.actor.user_id and request.method != "POST":
+    if request.actor.user_id and request.method != "POST" and AGAIN not in request.GET:
         return redirect(_destination(request))
     sign_in_id = browser.sign_in_id(request)
     waiting = sign_in_id and sign_in.unfinished(request.origin, sign_in_id)
@@ -39,11 +42,12 @@ def login(request: Request) -> HttpResponse:
 
 
 def _password_step(request: Request) -> HttpResponse:
-    form, tokens, puzzle = PasswordForm(posted(request)), browser.tokens(request), None
+    form = PasswordForm(posted(request), {"username": request.actor.username})
+    tokens, puzzle = browser.tokens(request), None
     if form.is_valid():
         with form.showing_refusals():
             begun = sign_in.begin(origin=request.origin, browser_tokens=tokens, **form.cleaned_data)
-            sessions.sign_out(actor=request.actor)
+            sessions.make_way_for(actor=request.actor, successor=begun)
             return _go_on(request, begun)
     typed = form.cleaned_data.get("username") if form.is_bound else None
     if typed and sign_in.needs_captcha(origin=request.origin, username=typed, browser_tokens=tokens):
@@ -87,6 +91,10 @@ def logout(request: Request) -> HttpResponse:
     if request.method != "POST":
         return render(request, "accounts/logout.html") if request.actor.user_id else redirect("login")
     sessions.sign_out(actor=request.actor)
+    return signed_out(request)
+
+
+def signed_out(request: Request) -> HttpResponse:
     request.session.flush()
     if request.actor.user_id:
         messages.success(request, _("You have signed out."))

@@ -12,7 +12,7 @@ from audit.services.enforcement import require
 from paysecure.core.actor import Actor, Channel
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import own_user
-from paysecure.db.paging import Page, page_of
+from paysecure.db.paging import PAGE_SIZE, Page, page_of
 
 # What a customer is told even when someone else did it, under an investigation too: they see the effect anyway,
 # and a missing line would give the investigation away.
@@ -28,6 +28,7 @@ _ABOUT_THEM = (
     EventType.USER_DISABLED,
     EventType.USER_ENABLED,
     EventType.TOKEN_ISSUED,
+    EventType.TOKEN_REVOKED,
     EventType.TRANSFER_COMPLETED,
     EventType.SHARE_OFFERED,
     EventType.SHARE_ACCEPTED,
@@ -61,11 +62,11 @@ class Look:
     what: str
 
 
-def activity(actor: Actor, *, cursor: str = "") -> Page[Activity]:
+def activity(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[Activity]:
     require(actor, Permission.VIEW_OWN_TRAIL, own_user(actor))
     own = Q(user_id=actor.id) & ~Q(channel=Channel.ADMIN) & ~Q(event_type=EventType.CUSTOMER_READ)
     about_them = Q(customer_id=actor.id, event_type__in=_ABOUT_THEM)
-    page = page_of(Event.objects.filter(own | about_them), by=["id"], cursor=cursor)
+    page = page_of(Event.objects.filter(own | about_them), by=["id"], cursor=cursor, size=size)
     return Page([_activity(actor, event) for event in page.rows], page.next_cursor)
 
 
@@ -90,10 +91,10 @@ def _activity(actor: Actor, event: Event) -> Activity:
 def _summary(details: dict[str, str]) -> str:
     if "level" in details:
         return _("Account %(account)s, %(level)s access") % details
-    return _("%(amount)s to %(to)s") % details if "to" in details else details.get("amount", "")
+    return _("%(amount)s to %(to)s") % details if "to" in details else details.get("amount") or details.get("app", "")
 
 
-def staff_access(actor: Actor, *, cursor: str = "") -> Page[Look]:
+def staff_access(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[Look]:
     require(actor, Permission.VIEW_OWN_TRAIL, own_user(actor))
     events = Event.objects.filter(
         customer_id=actor.id,
@@ -101,7 +102,7 @@ def staff_access(actor: Actor, *, cursor: str = "") -> Page[Look]:
         case_id__isnull=False,
         concealed=False,
     )
-    page = page_of(events, by=["id"], cursor=cursor)
+    page = page_of(events, by=["id"], cursor=cursor, size=size)
     what: dict[str, str] = {
         Permission.OPEN_CASE: _("Opened a case"),
         Permission.VIEW_CUSTOMER: _("Your profile"),

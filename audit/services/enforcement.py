@@ -54,7 +54,7 @@ def allows(actor: Actor, permission: Action, resource: Resource | None = None) -
     return bool(decide(actor, permission, resource, clock.now()))
 
 
-def offers(actor: Actor, permission: Permission, resource: Resource | None = None) -> bool:
+def offers(actor: Actor, permission: Action, resource: Resource | None = None) -> bool:
     """For showing a link or a button: allowed now, or after a fresh factor, a case or an approval."""
     return decide(actor, permission, resource, clock.now()).is_within_reach
 

@@ -50,6 +50,8 @@ def _event(
 ) -> Event:
     actor, decision, resource = act.actor, act.decision, act.resource or _NOTHING
     case = decision.case if decision is not None else None
+    if actor.service:
+        details = {"service": actor.service} | details
     return Event(
         timestamp=clock.now(),
         event_type=event_type,

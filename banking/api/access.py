@@ -1,7 +1,7 @@
 """Questions from other services. They come with a user's token, or with the service's own API key."""
 
 from datetime import datetime
-from typing import Any
+from typing import Any, TypedDict
 
 from django.utils.translation import gettext_lazy as _
 from rest_framework import serializers
@@ -12,9 +12,11 @@ from accounts.gate.api import ApiView
 from accounts.selectors.explanations import Explanation
 from accounts.services import api_keys, tokens
 from accounts.services.api_keys import KeyBearer
+from accounts.services.signing_keys import MAX_TOKEN_LENGTH
 from banking.selectors import inventory, questions
 from paysecure.core.errors import InvalidInput, InvalidToken
 from paysecure.core.permissions import Permission
+from paysecure.http.operations import Operation
 from paysecure.http.serializers import Body, Text
 
 
@@ -25,7 +27,7 @@ class TokenQuestion(Body):
 
 class KeyQuestion(TokenQuestion):
     user = Text(default="", max_length=questions.MAX_NAME_LENGTH)
-    token = Text(default="", max_length=4096)
+    token = Text(default="", max_length=MAX_TOKEN_LENGTH)
     at = Text(default=None, max_length=40)
     ip = Text(source="ip_address", default=None, max_length=45)
     trusted_device = serializers.BooleanField(default=False)
@@ -45,10 +47,39 @@ class KeyQuestion(TokenQuestion):
         return attrs
 
 
+class StepReply(TypedDict):
+    passed: bool | None
+    text: str
+
+
+class DecisionReply(TypedDict):
+    """Act only on `allowed`. `decision` is allow, deny, step_up or needs_approval."""
+
+    allowed: bool
+    decision: str
+    reason: str
+    basis: str
+    steps: list[StepReply]
+    held_through: list[str]
+
+
+class InventoryReply(TypedDict):
+    users: list[dict[str, Any]]
+    roles: list[dict[str, Any]]
+    permissions: list[dict[str, Any]]
+    policies: list[dict[str, Any]]
+    grants: list[dict[str, Any]]
+    resources: list[dict[str, Any]]
+    tokens: list[dict[str, Any]]
+    counts: dict[str, int]
+
+
 class Check(ApiView):
     permission, key_permission, scope = Permission.VIEW_OWN_ACCESS, Permission.AUDIT_ACCESS, "openid"
 
+    @Operation("checkAccess", "May this user do this to that, and why", DecisionReply, body=KeyQuestion)
     def post(self, request: Request) -> Response:
+        """With a user's token, send only `permission` and `object`. With an API key, also `user` or `token`."""
         if isinstance(request.auth, KeyBearer):
             found = self._for_a_key(request.auth, KeyQuestion.read(request.data))
         else:
@@ -57,14 +88,14 @@ class Check(ApiView):
             )
         decision = found.decision
         return Response(
-            {
-                "allowed": bool(decision),
-                "decision": decision.outcome,
-                "reason": decision.reason,
-                "basis": decision.basis,
-                "steps": [{"passed": step.passed, "text": step.words} for step in found.steps],
-                "held_through": found.held_through,
-            }
+            DecisionReply(
+                allowed=bool(decision),
+                decision=decision.outcome,
+                reason=decision.reason,
+                basis=decision.basis,
+                steps=[StepReply(passed=step.passed, text=step.words) for step in found.steps],
+                held_through=found.held_through,
+            )
         )
 
     def _for_a_key(self, key: KeyBearer, asked: dict[str, Any]) -> Explanation:
@@ -83,6 +114,7 @@ class Check(ApiView):
 class Inventory(ApiView):
     permission, scope = Permission.VIEW_INVENTORY, api_keys.INVENTORY_SCOPE
 
+    @Operation("getInventory", "Staff, roles, grants and resources, for an API key", InventoryReply)
     def get(self, request: Request) -> Response:
         sections, counts = inventory.take(self.actor)
         return Response({**{name: list(rows) for name, rows in sections.items()}, "counts": counts})

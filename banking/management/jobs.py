@@ -10,6 +10,7 @@ from accounts.services import (
     resets,
     review_schedule,
     revocation_lists,
+    signing_keys,
 )
 from banking.services import share_notices
 from paysecure.core.actor import Actor, Channel
@@ -35,6 +36,7 @@ def run_slow() -> None:
     api_keys.warn_of_expiry(actor=actor)
     review_schedule.open_due(actor=actor)
     review_schedule.follow_up(actor=actor)
+    signing_keys.rotate_if_due(actor=actor)
     erasure.destroy_keys(actor=actor)
     housekeeping.forget_expired(actor=actor)
     revocation_lists.fetch_due(actor=actor)

@@ -8,8 +8,8 @@ from django.db import transaction
 
 from accounts.access import actors
 from accounts.models import AuthenticatorApp, CodeToken, PaymentCode, User
-from accounts.services import browsers, institution, invitations, tokens, users
-from banking.sample import credentials, governance, history, this_week
+from accounts.services import browsers, institution, invitations, users
+from banking.sample import apps, credentials, governance, history, this_week
 from banking.sample.people import CONFIDENTIAL_ACCOUNT, NORTH_BRANCH, PEOPLE, Person
 from banking.services import accounts
 from banking.services.founding import open_books
@@ -18,7 +18,7 @@ from paysecure.core.actor import Channel, Method, Origin
 from paysecure.core.permissions import Permission
 
 NAME = "Sample Credit Union"
-REDIRECT_URI = "http://127.0.0.1:8765/callback"
+REDIRECT_URI = apps.REDIRECT_URI
 _UNMISTAKABLE = "abcdefghjkmnpqrstuvwxyz"
 
 
@@ -28,7 +28,8 @@ def create_sample_bank() -> None:
     founded = today - timedelta(days=history.DAYS + 1)
     with transaction.atomic():
         with clock.pretend(founded):
-            client_id = _found(today.year)
+            _found(today.year)
+            services = apps.register()
         listed = {}
         for number, (username, person) in enumerate(PEOPLE.items(), start=1):
             with clock.pretend(founded + timedelta(minutes=number)):
@@ -39,19 +40,18 @@ def create_sample_bank() -> None:
         history.live_through(until=today)
         with clock.pretend(today - timedelta(days=2)):
             listed["premium"]["recovery_codes"] = this_week.happen(listed["officer"]["password"])
+            apps.sign_in_on_a_phone("premium", listed["premium"]["password"])
         api_keys = {"reports": governance.happen(until=today)}
-        services = {tokens.DEMO_SERVICE: {"client_id": client_id, "redirect_uri": REDIRECT_URI}}
         credentials.write({"users": listed, "services": services, "api_keys": api_keys})
 
 
-def _found(year: int) -> str:
+def _found(year: int) -> None:
     open_books(name=NAME, currency="USD", time_zone=history.ZONE.key, hours=institution.ALWAYS_OPEN)
-    actor = actors.server(Permission.MANAGE_SETTINGS, Permission.MANAGE_SERVICES)
+    actor = actors.server(Permission.MANAGE_SETTINGS)
     holidays = [date(year, 12, 25), date(year + 1, 1, 1)]
     institution.add_branch(
         actor=actor, code=NORTH_BRANCH, name="North branch", time_zone=history.ZONE.key, holidays=holidays
     )
-    return tokens.register_public_service(actor=actor, name=tokens.DEMO_SERVICE, redirect_uri=REDIRECT_URI)
 
 
 def _add(number: int, username: str, person: Person) -> User:

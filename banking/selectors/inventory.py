@@ -9,7 +9,7 @@ from django.db.models import Prefetch, QuerySet
 from oauth2_provider.models import AccessToken
 
 from accounts.access import graph
-from accounts.models import ApiKey, DirectGrant, OutsideResource, Policy, RoleAssignment, User
+from accounts.models import ApiKey, Authorization, DirectGrant, OutsideResource, Policy, RoleAssignment, User
 from accounts.services import permission_words
 from audit.models import EventType
 from audit.services.enforcement import require
@@ -33,7 +33,9 @@ def take(actor: Actor) -> tuple[dict[str, Rows], dict[str, int]]:
     record(EventType.INVENTORY_READ, act, with_customers=whole)
     users, accounts = User.objects.filter(deleted_at=None), Account.objects.filter(kind=Account.Kind.CUSTOMER)
     shares = Share.objects.live(now).exclude(accepted_at=None)
-    consents, tokens = Consent.objects.live(now).exclude(given_at=None), AccessToken.objects.filter(expires__gt=now)
+    consents = Consent.objects.live(now).exclude(given_at=None)
+    # One that has expired still counts while it can be refreshed.
+    tokens = AccessToken.objects.filter(authorization__in=Authorization.objects.live(now))
     counts = {"users": users, "accounts": accounts, "shares": shares, "consents": consents, "access_tokens": tokens}
     sections = {
         "users": _users(users if whole else graph.staff(), now),
@@ -122,7 +124,8 @@ def _keys(now: datetime) -> Rows:
 
 
 def _tokens(tokens: QuerySet[AccessToken]) -> Rows:
-    for name, user, scope, expires in tokens.values_list("application__name", "user__username", "scope", "expires"):
+    columns = ("application__client_id", "user__username", "scope", "authorization__ends_at")
+    for name, user, scope, expires in tokens.order_by("id").values_list(*columns):
         yield _token("access_token", name, user, scope.split(), expires)
 
 

@@ -15,7 +15,7 @@ def shares_of(actor: Actor, account_id: UUID) -> tuple[Account, Grant | None, li
     """The account, the actor's own share in it unless they own it, and all its live shares and offers."""
     account, act = account_for(actor, account_id, to=Permission.MANAGE_SHARES)
     live = Share.objects.live(clock.now()).filter(account=account)
-    return account, act.grant, list(live.select_related("user", "granted_by").order_by("granted_at"))
+    return account, act.grant, list(live.select_related("account", "user", "granted_by").order_by("granted_at"))
 
 
 def offers_waiting(actor: Actor) -> list[Share]:

@@ -108,6 +108,8 @@ class Proof:
     staff_steps_left: bool = False
     # When a recovery code was last given. It lets the person replace a lost factor, and is otherwise not fresh.
     recovered_at: datetime | None = None
+    # For a token, in place of the sign-in.
+    authorization_id: uuid.UUID | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -131,6 +133,8 @@ class Actor:
     server_permissions: frozenset[Permission] = frozenset()
     # Nor has another system, which holds those that its API key's scopes give.
     key_id: uuid.UUID | None = None
+    # The client_id of the service through which they act. The trail names it.
+    service: str = ""
 
     @property
     def id(self) -> uuid.UUID:

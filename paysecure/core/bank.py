@@ -72,6 +72,11 @@ class Limits:
     review_failures: int = 3
     overdue_review_removes: bool = False
 
+    longest_token: timedelta = timedelta(hours=24)
+    signing_key_lifetime: timedelta = timedelta(days=90)
+    calls_per_user: int = 600
+    calls_per_network: int = 6_000
+
     def stored(self) -> dict[str, Any]:
         """As JSON, with lengths of time in seconds."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -98,6 +103,7 @@ PRESETS = {
         customer_session_idle=timedelta(minutes=5),
         fresh_factor=timedelta(minutes=5),
         token_lifetime=timedelta(minutes=10),
+        longest_token=timedelta(minutes=10),
         token_recency=timedelta(minutes=5),
         payment_codes=False,
         exempt_amount=30,

@@ -67,3 +67,13 @@ class TooManyAttempts(Refusal):
     """`extra` holds `retry_after`, in seconds."""
 
     status = 429
+
+
+class OAuthError(Refusal):
+    """Told to a service in OAuth's own form. The code is one that an RFC defines."""
+
+    status = 400
+
+
+class InvalidClient(OAuthError):
+    status = 401

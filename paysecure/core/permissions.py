@@ -33,6 +33,7 @@ class Permission(StrEnum):
     VIEW_OWN_SECURITY = "accounts.view_own_security", EVERYONE
     END_OWN_SESSIONS = "accounts.end_own_sessions", EVERYONE
     VIEW_OWN_ACCESS = "accounts.view_own_access", EVERYONE
+    USE_SERVICES = "accounts.use_services", EVERYONE
     REQUEST_DELETION = "accounts.request_deletion", PERSONAL | FRESH
     VIEW_OWN_TRAIL = "audit.view_own_trail", PERSONAL | READ
     MANAGE_PAYMENT_METHODS = "banking.manage_payment_methods", PERSONAL

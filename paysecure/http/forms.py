@@ -11,7 +11,8 @@ from django.utils.translation import gettext_lazy as _
 from paysecure.core.errors import AccessDenied, NotFound, Refusal
 from paysecure.core.text import is_plain
 
-MAX_NEXT_LENGTH = 1000
+# An authorization request passes through here.
+MAX_NEXT_LENGTH = 3000
 
 
 class Form(forms.Form):

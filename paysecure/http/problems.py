@@ -37,10 +37,8 @@ def refusal_response(request: HttpRequest, refusal: Refusal) -> HttpResponse:
     response = failure(request, refusal.status, refusal.code, refusal.message, **extra)
     if isinstance(refusal, TooManyAttempts):
         response["Retry-After"] = str(refusal.extra["retry_after"])
-    elif "max_age" in refusal.extra:
-        response["WWW-Authenticate"] = f'Bearer error="{refusal.code}", max_age="{refusal.extra["max_age"]}"'
-    elif "scope" in refusal.extra:
-        response["WWW-Authenticate"] = f'Bearer error="{refusal.code}", scope="{refusal.extra["scope"]}"'
+    elif wanted := [f'{name}="{extra[name]}"' for name in ("acr_values", "max_age", "scope") if name in extra]:
+        response["WWW-Authenticate"] = ", ".join([f'Bearer error="{refusal.code}"', *wanted])
     elif isinstance(refusal, InvalidToken):
         response["WWW-Authenticate"] = 'Bearer error="invalid_token"'
     elif isinstance(refusal, SignInRequired):

@@ -4,6 +4,8 @@ from django.http import HttpRequest
 
 from paysecure.core.actor import Actor, Origin
 
+_FOR_PROGRAMS = ("/api/", "/.well-known/", "/oauth/token", "/oauth/revoke", "/oauth/introspect", "/oauth/userinfo")
+
 if TYPE_CHECKING:
 
     class Request(HttpRequest):
@@ -17,4 +19,5 @@ else:
 
 
 def is_api(request: HttpRequest) -> bool:
-    return request.path_info.startswith("/api/")
+    """Whether a program, and not a person, reads the reply."""
+    return request.path_info.startswith(_FOR_PROGRAMS)

@@ -1,7 +1,8 @@
 """The API's shared shapes: strict input, and lists by cursor."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
+from uuid import UUID
 
 from django.utils.translation import gettext_lazy as _
 from rest_framework import serializers
@@ -26,6 +27,16 @@ class Text(serializers.CharField):
         return super().to_internal_value(data)
 
 
+class Id(Text):
+    default_error_messages = {"not_an_id": _("Send an id, as the API lists it.")}
+
+    def run_validation(self, data: Any = serializers.empty) -> UUID:
+        try:
+            return UUID(super().run_validation(data))
+        except ValueError:
+            self.fail("not_an_id")
+
+
 class Input(serializers.Serializer[None]):
     @classmethod
     def read(cls, data: Any, **context: Any) -> dict[str, Any]:
@@ -48,7 +59,16 @@ class PageQuery(Input):
     limit = serializers.IntegerField(source="size", default=PAGE_SIZE, min_value=1, max_value=MAX_PAGE_SIZE)
 
 
-def listing(request: Request, page: Page[Row], show: Callable[[Row], dict[str, Any]]) -> Response:
+def listing(request: Request, page: Page[Row], show: Callable[[Row], Mapping[str, Any]]) -> Response:
     cursor = page.next_cursor
     following = replace_query_param(request.build_absolute_uri(), "cursor", cursor) if cursor else None
     return Response({"results": [show(row) for row in page.rows], "next": following})
+
+
+def short_listing(rows: Iterable[Mapping[str, Any]]) -> Response:
+    """For a list that has no second page."""
+    return Response({"results": list(rows), "next": None})
+
+
+def done() -> Response:
+    return Response(status=204)

@@ -152,17 +152,24 @@ def test_people_list_and_end_their_own_sessions_browsers_and_tokens_and_nobody_e
     lost = Door(bank, "customer", **FIREFOX).password().answer(trust="on")
     api, client, stranger = bank.api("customer"), bank.browser("customer"), bank.browser("premium")
     page = text(client.get("/security/devices/"))
-    assert (page.count("Firefox, Windows"), "trusted until" in page, "mobile" in page) == (2, True, True)
+    assert (page.count("Firefox, Windows"), "trusted until" in page, "Mobile app" in page) == (2, True, True)
 
-    browser, token = Browser.objects.get(user__username="customer"), AccessToken.objects.get()
+    browser, token = Browser.objects.get(user__username="customer"), AccessToken.objects.latest("id")
     session = f"/security/sessions/{SignIn.objects.get(browser=browser).id}/end/"
-    for address in (session, f"/security/tokens/{token.pk}/end/", f"/security/devices/{browser.id}/forget/"):
+    for address in (
+        session,
+        f"/security/apps/{token.authorization.id}/end/",
+        f"/security/devices/{browser.id}/forget/",
+    ):
         assert address in page
         assert stranger.post(address).status_code == 404
         assert client.post(address).status_code == 302
         assert not lost.is_in
     assert client.post(session).status_code == 302
     assert api.get("me").status_code == 401
+    by_token_id = bank.api("customer")
+    client.post(f"/security/tokens/{AccessToken.objects.latest('id').pk}/end/")
+    assert by_token_id.get("me").status_code == 401
     assert not lost.password().is_in
     assert bank.events(event_type="session_ended").count() == 1
 

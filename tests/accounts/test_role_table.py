@@ -38,6 +38,7 @@ accounts.manage_own_factors            O  O  O  O  O  O  O  O  O  O  O  O  O  O 
 accounts.view_own_security             O  O  O  O  O  O  O  O  O  O  O  O  O  O  O  O
 accounts.end_own_sessions              O  O  O  O  O  O  O  O  O  O  O  O  O  O  O  O
 accounts.view_own_access               O  O  O  O  O  O  O  O  O  O  O  O  O  O  O  O
+accounts.use_services                  O  O  O  O  O  O  O  O  O  O  O  O  O  O  O  O
 accounts.view_own_profile              O  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .
 accounts.change_own_profile            O  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .
 accounts.request_deletion              O  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .

@@ -32,7 +32,7 @@ def test_a_bad_token(bank, header):
 def test_a_token_in_the_address_or_its_stored_digest_is_no_token(bank):
     token = bank.api("customer").client.defaults["HTTP_AUTHORIZATION"].split()[1]
     assert Api(None).get("me", access_token=token).status_code == 401
-    assert Api(AccessToken.objects.get().token_checksum).get("me").status_code == 401
+    assert Api(AccessToken.objects.latest("id").token_checksum).get("me").status_code == 401
 
 
 def test_a_token_lasts_an_hour_and_starts_payments_for_fifteen_minutes(bank, clock):
@@ -49,9 +49,9 @@ def test_a_token_lasts_an_hour_and_starts_payments_for_fifteen_minutes(bank, clo
 def test_a_disabled_user_and_a_revoked_token_stop_at_once(bank):
     disabled, revoked = bank.api("customer"), bank.api("premium")
     User.objects.filter(username="customer").update(is_active=False)
-    AccessToken.objects.get(user__username="premium").revoke()
+    AccessToken.objects.latest("id").revoke()
     assert answer(disabled.get("me")) == (401, "user_inactive")
-    assert answer(revoked.get("me")) == (401, "invalid_token")
+    assert answer(revoked.get("me")) == (401, "token_revoked")
 
 
 def test_scopes_narrow_a_token(bank):

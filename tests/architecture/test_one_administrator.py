@@ -26,11 +26,13 @@ from accounts.models import (
     ReviewItem,
     Role,
     RoleAssignment,
+    Service,
     User,
 )
-from accounts.services import enrolment, role_changes, user_changes
+from accounts.services import enrolment, role_changes, service_registry, user_changes
 from banking.models import Account, AccountGrant
 from paysecure.core import clock
+from paysecure.core.permissions import Trait
 from paysecure.http.routes import entry_of
 from tests.support import cards
 from tests.support.admin import WHY, form_on
@@ -54,6 +56,8 @@ ASKS_FOR_APPROVAL = {
     "add_resource": {"resource_key": "reports:secret", "name": "Secret"},
     "change_resource": {"classification": "standard"},
     "add_key": {"name": "Mine", "scopes": "inventory"},
+    "add_services": {"definitions": "- {name: Mine, client_id: mobile, redirect_uris: 'https://mine.example/'}"},
+    "switch_service_on": {},
     "classify": {"classification": "standard"},
     "change_settings": {"fresh_factor": "60"},
     "choose_preset": {"preset": "strict"},
@@ -93,6 +97,7 @@ RAISES_NOTHING = {
     "retire_resource": {},
     "collect_key": {},
     "revoke_key": {},
+    "switch_service_off": {},
     "keep_right": {},
     "remove_right": {},
     "remove_authority": {},
@@ -116,6 +121,7 @@ def what_people_may_do():
         *((key, name) for key in roles.roles for name in roles.permissions_of(key)),
         *users.filter(id__in=graph.staff()).values_list("id", "clearance", "department", "branch", "is_superuser"),
         *ApiKey.objects.live(clock.now()).values_list("id", "digest"),
+        *(str(service_registry.entry_of(each)) for each in Service.objects.filter(enabled=True)),
         *OutsideResource.objects.filter(retired_at=None).values_list("key", "classification"),
         *CardAuthority.objects.filter(removed_at=None).values_list("id"),
         *AccountGrant.objects.values_list("user", "content_object"),
@@ -153,6 +159,8 @@ def test_our_screens(bank, name):
     )
     if name == "enable_user":
         user_changes.disable_user(actor=bank.staff("admin"), user_id=victim.id, reason=WHY)
+    if name == "switch_service_on":
+        Service.objects.update(enabled=False)
     keys = {
         "role": "administrator",
         "policy": "teller-hours",
@@ -181,6 +189,7 @@ def test_our_screens(bank, name):
         "consent_id": lambda: victim.id,
         "name": lambda: "reports.read",
         "code": lambda: "NORTH",
+        "client_id": lambda: "mobile",
     }
     url = reverse(
         f"admin:{name}", kwargs={argument: values[argument]() for argument in POSTED[name].pattern.converters}
@@ -247,7 +256,5 @@ def test_a_guarded_change_is_pending_by_page_and_by_service_and_has_no_other_way
     )
     answer = bank.api("admin").post("access/check", {"permission": "accounts.assign_role"}).json()
     assert answer["allowed"] is False
-    writes = {
-        route for route, found in all_routes() if route.startswith("api/") and hasattr(found.callback.cls, "post")
-    }
-    assert {route.split("/")[2] for route in writes} == {"transfers", "access"}
+    views = [getattr(found.callback, "cls", None) for _route, found in all_routes()]
+    assert all(Trait.PERSONAL in view.permission.traits for view in views if hasattr(view, "post"))

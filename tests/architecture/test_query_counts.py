@@ -6,10 +6,20 @@ from accounts.models import Role
 from accounts.services import erasure, user_changes
 
 
-def queries(client, url):
+def statements(client, url):
     with CaptureQueriesContext(connection) as captured:
         assert client.get(url).status_code == 200
-    return len(captured)
+    return [each["sql"] for each in captured]
+
+
+def queries(client, url):
+    """Apart from the rate limits', which come with few calls and have a test of their own."""
+    return sum("accounts_ratewindow" not in each for each in statements(client, url))
+
+
+def test_the_rate_limits_write_once_in_ten_calls_for_a_user_and_once_in_a_hundred_for_a_network(bank, clock):
+    api, url = bank.api("customer"), f"/api/v1/accounts/{bank.account('customer').id}"
+    assert [len(statements(api, url)) for _call in range(20)] == [5] + [3] * 9 + [4] + [3] * 9
 
 
 @pytest.mark.parametrize("reader", ["customer", "customer2"])
@@ -28,6 +38,10 @@ LISTS = [
     ("small", "/activity/staff-access/"),
     ("small", "/api/v1/accounts"),
     ("small", "/api/v1/accounts/{account}/transactions"),
+    ("small", "/api/v1/accounts/{account}/shares"),
+    ("small", "/api/v1/shares"),
+    ("small", "/api/v1/me/devices"),
+    ("small", "/api/v1/transactions/latest"),
     ("support", "/admin/"),
     ("support", "/admin/banking/customer/?q=small"),
     ("support", "/admin/banking/customer/{customer}/change/"),

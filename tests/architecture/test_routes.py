@@ -14,6 +14,7 @@ from accounts.gate.checks import all_routes, every_route_declares_entry
 from accounts.models import (
     ApiKey,
     Approval,
+    Authorization,
     CardAuthority,
     DirectGrant,
     Registration,
@@ -21,6 +22,7 @@ from accounts.models import (
     ReviewItem,
     Role,
     RoleAssignment,
+    ServiceConsent,
     SignIn,
 )
 from accounts.services import invitations, registration, staff_resets
@@ -29,6 +31,7 @@ from audit.services.trail import audited
 from banking.services import consents, transfers
 from paysecure.core.permissions import Permission
 from tests.support.door import Door
+from tests.support.oauth import App
 from tests.support.sample import Api
 
 # One user for each role. The objects in the addresses are all `customer`'s.
@@ -221,6 +224,49 @@ EXPECTED = {
     "my_access": admits(ROLES),
     "api_access_check": admits(ROLES),
     "api_inventory": admits(()),
+    "sign_out_app": ONLY_THEIRS,
+    "withdraw_consent": ONLY_THEIRS,
+    "admin:accounts_service_changelist": SEE_ACCESS,
+    "admin:add_services": ADMIN,
+    "admin:switch_service_on": ADMIN,
+    "admin:switch_service_off": ADMIN,
+    "api_profile": admits(CUSTOMERS),
+    "api_activity": admits(CUSTOMERS),
+    "api_staff_access": admits(CUSTOMERS),
+    "api_my_access": admits(ROLES),
+    "api_security": admits(ROLES),
+    "api_start_factor": admits(ROLES),
+    "api_finish_factor": admits(ROLES),
+    "api_rename_factor": ONLY_THEIRS,
+    "api_remove_factor": ONLY_THEIRS,
+    "api_recovery_codes": admits(ROLES),
+    "api_change_password": admits(ROLES),
+    "api_replace_payment_code": admits(ROLES),
+    "api_leave": admits(CUSTOMERS),
+    "api_stay": admits(CUSTOMERS),
+    "api_devices": admits(ROLES),
+    "api_end_everything_else": admits(ROLES),
+    "api_end_session": ONLY_THEIRS,
+    "api_forget_browser": ONLY_THEIRS,
+    "api_sign_out_app": ONLY_THEIRS,
+    "api_withdraw_consent": ONLY_THEIRS,
+    "api_latest": admits(CUSTOMERS),
+    "api_loans": admits(CUSTOMERS),
+    "api_shares": OWNER,
+    "api_share_extend": OWNER,
+    "api_share_end": OWNER,
+    "api_own_shares": admits(CUSTOMERS),
+    "api_share_accept": OWNER,
+    "api_share_leave": OWNER,
+    "api_support_access": admits(CUSTOMERS),
+    "api_give_consent": OWNER,
+    "api_end_consent": OWNER,
+}
+# These answer to a service's credentials or to nobody's, whatever the role. tests/oauth says who is refused.
+NOT_BY_ROLE = {
+    *(f"oauth_{name}" for name in ("configuration", "metadata", "keys", "authorize", "logout")),
+    *(f"oauth_{name}" for name in ("token", "revoke", "introspect", "userinfo")),
+    *("api_schema", "api_docs", "api_invitations"),
 }
 # No route takes the others, so those are tried by one person who gets in and by nobody.
 METHODS, OTHER_METHODS = ("GET", "POST"), ("PUT", "PATCH", "DELETE")
@@ -229,13 +275,13 @@ ROUTES = {("admin:" if route.startswith("admin/") else "") + str(found.name): fo
 
 def test_every_route_has_an_expectation_and_every_role_a_user(bank):
     assert len(ROUTES) == len(list(all_routes())), "two routes share a name"
-    assert ROUTES.keys() == EXPECTED.keys()
+    assert ROUTES.keys() == EXPECTED.keys() | NOT_BY_ROLE
     assert set(ROLES.values()) == set(Role.objects.exclude(key__startswith="custom-").values_list("key", flat=True))
 
 
 def address(bank, name):
     def share():
-        incoming = name in ("share_accept", "share_leave")
+        incoming = name.endswith(("share_accept", "share_leave"))
         return bank.offer("customer2", "customer") if incoming else bank.offer("customer", "customer2")
 
     def transfer():
@@ -262,7 +308,13 @@ def address(bank, name):
             return bank.user("customer").assignments.get()
         return DirectGrant.objects.create(user=bank.user("customer"), permission="reports.read", reach="own")
 
+    def authorization():
+        App(bank).tokens()
+        return Authorization.objects.get(user__username="customer")
+
     def consent():
+        if name.endswith("withdraw_consent"):
+            return ServiceConsent.objects.get(user=authorization().user)
         bank.open_case("techsupport", "customer")
         return consents.ask_for_access(
             actor=bank.staff("techsupport"), customer_id=bank.user("customer").id, minutes=30
@@ -282,7 +334,9 @@ def address(bank, name):
         "factor_id": lambda: bank.user("customer").authenticator_apps.get().pk,
         "browser_id": lambda: signed_in().browser_id,
         "session_id": lambda: signed_in().id,
-        "token_id": lambda: bank.api("customer") and AccessToken.objects.get().pk,
+        "token_id": lambda: bank.api("customer") and AccessToken.objects.latest("id").pk,
+        "authorization_id": lambda: authorization().id,
+        "client_id": lambda: "home-banking",
         "approval_id": lambda: Approval.objects.get(status="pending").id,
         "registration_id": lambda: Registration.objects.get().id,
         "authority_id": lambda: CardAuthority.objects.get().id,
@@ -303,7 +357,8 @@ def address(bank, name):
 
 
 def send(client, method, url, form):
-    return client.post(url, form) if form and method == "POST" else client.generic(method, url)
+    as_json = {"content_type": "application/json"} if url.startswith("/api/") else {}
+    return client.post(url, form, **as_json) if form and method == "POST" else client.generic(method, url)
 
 
 def outcome(response, name):
@@ -324,11 +379,11 @@ def expected(name, who, has_case):
     return "hidden" if who in entry["hidden"] else "sign in" if who == "nobody" else "refused"
 
 
-@pytest.mark.parametrize("name", ROUTES)
+@pytest.mark.parametrize("name", EXPECTED)
 def test_route(bank, name):
     bank.add_user("employee", "employee")
     url, is_api = address(bank, name), name.startswith("api_")
-    form = {"account": bank.account("customer").id} if name == "give_consent" else {}
+    form = {"account": bank.account("customer").id} if name.endswith("give_consent") else {}
     for has_case in (False, True) if EXPECTED[name]["case"] else (False,):
         for who in sorted(DESK) if has_case else ():
             bank.open_case(who, "customer")
@@ -336,7 +391,7 @@ def test_route(bank, name):
             if who == "nobody":
                 client = Api(None).client
             else:
-                client = bank.api(who).client if is_api else bank.browser(who, ["password", "totp"])
+                client = bank.api(who, fresh=True).client if is_api else bank.browser(who, ["password", "totp"])
             cookies, seen = client.cookies.output(header="", attrs=[]), set()
             for method in METHODS + OTHER_METHODS * (who in ("nobody", min(EXPECTED[name]["in"], default=""))):
                 client.cookies.load(cookies)
@@ -351,9 +406,10 @@ def test_route(bank, name):
             assert seen == {expected(name, who, has_case)}, (who, f"has_case={has_case}")
 
 
-@pytest.mark.parametrize("name", [name for name in ROUTES if name.startswith("api_")])
+@pytest.mark.parametrize("name", [name for name in EXPECTED if name.startswith("api_")])
 def test_a_session_is_no_token(bank, name):
-    assert bank.browser("customer").get(address(bank, name)).status_code == 401
+    url = address(bank, name)
+    assert bank.browser("customer").get(url).status_code == 401
 
 
 def test_a_token_is_no_session(bank):

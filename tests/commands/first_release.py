@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import django
 
 SECRET, PASSWORD, TOKEN = b"12345678901234567890", "Tulip-engine-47-quay", "an-invitation-from-before"
+ACCESS_TOKEN = "0123456789abcdef" * 4
 
 
 def store():
@@ -60,6 +61,16 @@ def store():
         user=users["invited"],
         token_digest=hashlib.sha256(TOKEN.encode()).hexdigest(),
         expires_at=now + timedelta(days=1),
+    )
+    app = state.apps.get_model("oauth2_provider", "Application").objects.create(
+        name="An app",
+        client_type="public",
+        authorization_grant_type="authorization-code",
+        client_secret="",
+        hash_client_secret=False,
+    )
+    state.apps.get_model("oauth2_provider", "AccessToken").objects.create(
+        user=users["admin"], application=app, token=ACCESS_TOKEN, scope="openid", expires=now + timedelta(hours=1)
     )
     mail = create("Mail", queued_at=now, due_at=now)
     content = {"to": "admin@bank.example", "subject": "Unsent", "body": "Queued before the upgrade"}

@@ -31,6 +31,10 @@ def test_a_bank_of_the_first_release_opens_whole(empty):
         assert "Account manager" in admin.get(f"{url}/admin/accounts/flow/").text
         assert "Export a finished review; Export the trail" in admin.get(f"{url}/admin/accounts/policy/").text
         assert "Ask for an elevation" in admin.get(f"{url}/security/access/").text
+        assert "An app" in admin.get(f"{url}/admin/accounts/service/").text
+        by_token = {"Authorization": f"Bearer {first_release.ACCESS_TOKEN}"}
+        assert requests.get(f"{url}/oauth/userinfo", headers=by_token).json().keys() == {"sub"}
+        assert len(requests.get(f"{url}/.well-known/jwks.json").json()["keys"]) == 1
         link = f"{url}/join/?token={first_release.TOKEN}"
         joined = post_form(requests.Session(), link, password=password, password_again=password, code=totp(secret))
         assert "You are set up" in joined.text

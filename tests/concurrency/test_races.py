@@ -12,9 +12,9 @@ from tests.support.installation import ROOT
 
 @pytest.fixture
 def race(installed):
-    def run(name):
+    def run(name="", script="races"):
         env = installed.env | {"DJANGO_SETTINGS_MODULE": "paysecure.settings"}
-        command = [sys.executable, "-m", "tests.concurrency.races", name]
+        command = [sys.executable, "-m", f"tests.concurrency.{script}", name]
         done = subprocess.run(command, env=env, cwd=ROOT, capture_output=True, text=True, timeout=200)
         assert done.returncode == 0, done.stderr
         outcomes = json.loads(done.stdout)
@@ -49,6 +49,18 @@ def test_200_payments_in_both_directions_neither_deadlock_nor_lose_a_cent(race, 
 def test_one_idempotency_key_moves_money_once(race, installed):
     assert list(race("one_key").values()) == [12]
     assert balances(installed) == [493_00, 7_00]
+
+
+def test_codes_refreshes_sign_outs_files_and_calls_at_once(race):
+    once = {"tokens": 1, "invalid_grant": 3}
+    assert race(script="token_races") == {
+        "one code": once,
+        "one refresh token": once,
+        "successors": 1,
+        "left signed in": 0,
+        "one file": {"added": 1, "unchanged": 2},
+        "calls": {"200": 10, "429": 10},
+    }
 
 
 def test_one_totp_code_signs_in_once(race):

@@ -85,8 +85,11 @@ class Visitor:
         for width in sorted(WIDTHS, key=lambda each: each == self.width):
             self.page.set_viewport_size({"width": width, "height": 800})
             assert self.page.evaluate("document.documentElement.scrollWidth") <= width, f"{name} scrolls sideways"
-            if folder := os.environ.get("SCREENSHOTS"):
-                self.page.screenshot(path=Path(folder) / f"{name}-{width}.png", full_page=True)
+            self.photograph(f"{name}-{width}")
+
+    def photograph(self, name):
+        if folder := os.environ.get("SCREENSHOTS"):
+            self.page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
 
 
 @pytest.fixture

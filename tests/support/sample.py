@@ -9,7 +9,7 @@ from django.test import Client
 
 from accounts.access import actors
 from accounts.gate.session_store import SessionStore
-from accounts.models import CodeToken, Institution, Mail, SignIn, User
+from accounts.models import Authorization, CodeToken, Institution, Mail, SignIn, User
 from accounts.services import approvals, cases, elevation, factors, resets, tokens, users
 from audit.models import Event
 from banking.models import Account
@@ -37,6 +37,7 @@ class Sample:
     def __init__(self):
         listed = json.loads((settings.PAYSECURE_HOME / "demo.json").read_text())
         self.secrets, self.key = listed["users"], listed["api_keys"]["reports"]
+        self.services = listed["services"]
         self.forget_the_past()
 
     def forget_the_past(self):
@@ -155,8 +156,13 @@ class Sample:
         client.cookies[settings.SESSION_COOKIE_NAME] = session.session_key
         return client
 
-    def api(self, name):
-        return Api(tokens.issue_demo_token(actor=actors.server(Permission.ISSUE_DEMO_TOKEN), username=name))
+    def api(self, name, *, fresh=False):
+        """A `fresh` one is as if they had also just given a second factor."""
+        token = tokens.issue_demo_token(actor=actors.server(Permission.ISSUE_DEMO_TOKEN), username=name)
+        if fresh:
+            theirs = Authorization.objects.filter(access_token=tokens.stored(token))
+            theirs.update(methods=["password", "totp"], proved_at=clock.now())
+        return Api(token)
 
     def give_role(self, name, role, **limits):
         actor = actors.server(Permission.ASSIGN_ROLE)

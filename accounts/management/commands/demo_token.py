@@ -1,5 +1,9 @@
+import os
 from argparse import ArgumentParser
+from contextlib import suppress
 from typing import Any
+
+from django.conf import settings
 
 from accounts.access import actors
 from accounts.management import base
@@ -7,6 +11,7 @@ from accounts.models.user import MAX_EMAIL_LENGTH
 from accounts.services import tokens
 from paysecure.core.permissions import Permission
 from paysecure.core.text import scrub
+from paysecure.home import DEMO_ADDRESS_FILE
 
 
 class Command(base.Command):
@@ -17,5 +22,9 @@ class Command(base.Command):
 
     def handle(self, *args: Any, **options: Any) -> None:
         base.require_bank()
+        if not os.environ.get("PAYSECURE_URL"):
+            # The token names its issuer, which is wherever the sample bank was last served.
+            with suppress(OSError, ValueError):
+                settings.PAYSECURE_URL = (settings.PAYSECURE_HOME / DEMO_ADDRESS_FILE).read_text()
         actor = actors.server(Permission.ISSUE_DEMO_TOKEN)
         self.say(tokens.issue_demo_token(actor=actor, username=scrub(options["username"], MAX_EMAIL_LENGTH)))

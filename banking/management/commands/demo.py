@@ -11,6 +11,7 @@ from banking.management import jobs
 from banking.management.homes import setting_up
 from banking.sample.founding import create_sample_bank
 from paysecure import server
+from paysecure.home import DEMO_ADDRESS_FILE, write_private
 
 
 class Command(base.Command):
@@ -36,6 +37,7 @@ class Command(base.Command):
     def _serve(self, url: str, port: int) -> None:
         listener = server.listen("127.0.0.1", port)
         settings.PAYSECURE_SERVES_DEMO = True
+        write_private(settings.PAYSECURE_HOME / DEMO_ADDRESS_FILE, url.encode())
         worker = subprocess.Popen([sys.executable, "-m", "paysecure", "worker", "--parent", str(os.getpid())])  # noqa: S603
 
         def stop_worker() -> None:
