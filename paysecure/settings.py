@@ -161,6 +161,8 @@ OAUTH2_PROVIDER_APPLICATION_MODEL = "oauth2_provider.Application"
 OAUTH2_PROVIDER_ACCESS_TOKEN_MODEL = "oauth2_provider.AccessToken"  # noqa: S105 (a name)
 # None of the toolkit's own routes is served: see accounts.services.toolkit.
 OAUTH2_PROVIDER = {
+    # Only the toolkit's deployment check reads this. accounts.rules.redirects decides, and adds loopback and apps.
+    "ALLOWED_REDIRECT_URI_SCHEMES": ["https"],
     "AUTHORIZATION_CODE_EXPIRE_SECONDS": 120,
     "REFRESH_TOKEN_REUSE_PROTECTION": True,
     "COMPLIANT_BCP_RFC9700_ACCESS_TOKEN_TRANSPORT": True,

@@ -10,6 +10,7 @@ from rest_framework.response import Response
 from accounts.gate.api import ApiView
 from accounts.selectors import people
 from accounts.selectors.own_access import own_access
+from accounts.services.tokens import Bearer
 from audit.selectors import own
 from paysecure.core.actor import Reach
 from paysecure.core.permissions import Permission
@@ -109,7 +110,11 @@ class Activity(ApiView):
 
     @Operation("listActivity", "The customer's own trail", ActivityReply, listed=True, query=PageQuery)
     def get(self, request: Request) -> Response:
-        return listing(request, own.activity(self.actor, **PageQuery.read(request.query_params)), vars)
+        """`summary` holds amounts and accounts, so it is empty unless the token also has the scope `accounts`."""
+        assert isinstance(request.auth, Bearer)
+        withheld = {} if "accounts" in request.auth.scopes else {"summary": ""}
+        page = own.activity(self.actor, **PageQuery.read(request.query_params))
+        return listing(request, page, lambda line: vars(line) | withheld)
 
 
 class StaffAccess(ApiView):

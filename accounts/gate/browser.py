@@ -8,6 +8,7 @@ from django.http import HttpRequest, HttpResponse
 from django.middleware.csrf import rotate_token
 
 _SIGN_IN, _KEPT_FORM, _STOPPED_AT = "sign_in", "kept_form", "stopped_at"
+_SIGNED_IN_FOR = "signed_in_for"
 _SECRET_FIELDS = {"password", "password_again", "current", "code", "key", "begin", "national_id", "definitions"}
 _MAX_KEPT_CHARACTERS = 40_000
 # A shared computer holds a token for each of its people. Browsers keep no cookie for more than 400 days.
@@ -30,6 +31,16 @@ def attach(request: HttpRequest, sign_in: UUID) -> None:
     request.session.flush()
     request.session[_SIGN_IN] = str(sign_in)
     rotate_token(request)
+
+
+def note_purpose(request: HttpRequest, address: str) -> None:
+    request.session[_SIGNED_IN_FOR] = address
+
+
+def purpose(request: HttpRequest) -> str:
+    """The address that the person was on their way to when they signed in."""
+    address: str = request.session.get(_SIGNED_IN_FOR, "")
+    return address
 
 
 def keep_form(request: HttpRequest) -> bool:

@@ -6,7 +6,7 @@ from accounts.models.flow import Flow
 from accounts.models.hardware import Card, CardAuthority, Challenge, Passkey, RevocationList
 from accounts.models.institution import Branch, Holiday, Institution
 from accounts.models.mail import Mail
-from accounts.models.oauth import Authorization, Service, ServiceConsent, SigningKey
+from accounts.models.oauth import Authorization, Service, ServiceConsent, ServiceNetwork, SigningKey
 from accounts.models.review import Review, ReviewItem
 from accounts.models.rights import DirectGrant, OutsideResource, Policy, Role, RoleAssignment
 from accounts.models.sign_in import Browser, Invitation, SeenNetwork, SignIn
@@ -50,6 +50,7 @@ __all__ = [
     "SeenNetwork",
     "Service",
     "ServiceConsent",
+    "ServiceNetwork",
     "SignIn",
     "SigningKey",
     "SpentCaptcha",

@@ -27,8 +27,18 @@ SCOPE_NAMES = {
 }
 
 
-def scopes_in_words(scope: str) -> list[str]:
-    return [str(words) for name, words in SCOPE_NAMES.items() if name in scope.split()]
+# A service that knows someone only as staff cannot reach their own banking.
+_AT_WORK = SCOPE_NAMES | {
+    Scope.PROFILE: _("See your name and username"),
+    Scope.ACCOUNTS: _("Work with accounts, as far as your role allows"),
+    Scope.PAYMENTS: _("Work with payments, as far as your role allows"),
+    Scope.LOANS: _("Work with loans, as far as your role allows"),
+    Scope.SHARING: _("Work with shares, as far as your role allows"),
+}
+
+
+def scopes_in_words(scope: str, *, as_customer: bool) -> list[str]:
+    return [str(words) for name, words in (SCOPE_NAMES if as_customer else _AT_WORK).items() if name in scope.split()]
 
 
 class Service(models.Model):
@@ -67,6 +77,7 @@ class ServiceConsent(models.Model):
     user = models.ForeignKey(User, models.PROTECT, related_name="+", db_index=False)
     service = models.ForeignKey(Service, models.PROTECT, related_name="+")
     scope = models.TextField()
+    as_customer = models.BooleanField()
     given_at = models.DateTimeField()
     # The sign-in in which it was last given.
     sign_in = models.ForeignKey(SignIn, models.SET_NULL, null=True, related_name="+")
@@ -77,7 +88,20 @@ class ServiceConsent(models.Model):
 
     @property
     def in_words(self) -> list[str]:
-        return scopes_in_words(self.scope)
+        return scopes_in_words(self.scope, as_customer=self.as_customer)
+
+
+class ServiceNetwork(models.Model):
+    """A network from which a person has passed all of a service's steps. Their other sign-ins do not vouch for it."""
+
+    user = models.ForeignKey(User, models.PROTECT, related_name="+", db_index=False)
+    service = models.ForeignKey(Service, models.PROTECT, related_name="+")
+    network = models.CharField(max_length=50)
+    last_at = models.DateTimeField()
+
+    class Meta:
+        default_permissions = ()
+        constraints = (models.UniqueConstraint(fields=["user", "service", "network"], name="service_network_once"),)
 
 
 class AuthorizationQuerySet(models.QuerySet["Authorization"]):

@@ -57,6 +57,7 @@ def _client(actor: Actor, header: str, form: Form) -> Client:
         client_id, _colon, secret = base64.b64decode(encoded.strip(), validate=True).decode("ascii").partition(":")
     except ValueError:
         raise InvalidClient("invalid_client", "The Authorization header could not be read.") from None
+    client_id = unquote_plus(client_id)
     if "client_secret" in form or form.get("client_id", client_id) != client_id:
         raise OAuthError("invalid_request", "Send the credentials in the header or in the form, not in both.")
     # RFC 6749 has the secret form-encoded here, and many libraries do not.

@@ -10,11 +10,12 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.views.decorators.csrf import csrf_exempt, csrf_protect
 
+from accounts.gate import browser
 from accounts.models.oauth import scopes_in_words
 from accounts.oauth.parameters import given_once
 from accounts.oauth.returning import allow_return_to
 from accounts.services import authorization_requests, authorizing, issued_tokens, rate_limits, sessions
-from accounts.services.authorization_requests import MARK, Ask, with_query
+from accounts.services.authorization_requests import Ask, with_query
 from accounts.services.authorizing import Move
 from accounts.services.service_steps import Due
 from accounts.web.asking import Asker, here
@@ -26,7 +27,7 @@ from paysecure.http.forms import MAX_NEXT_LENGTH, detour
 from paysecure.http.request import Request
 from paysecure.http.routes import FORM, Door, admits
 
-# The request must fit, escaped and with our mark, inside the sign-in page's own address.
+# The request must fit, escaped, inside the sign-in page's own address.
 MAX_REQUEST_LENGTH = MAX_NEXT_LENGTH - 200
 View = Callable[[Request], HttpResponse]
 
@@ -58,11 +59,12 @@ def authorize(request: Request) -> HttpResponse:
     given, has_repeats = given_once(request.GET)
     target = authorization_requests.target_of(request.actor, given)
     try:
-        if has_repeats or (MARK not in given and len(quote(here(request))) > MAX_REQUEST_LENGTH):
+        if has_repeats or len(quote(here(request))) > MAX_REQUEST_LENGTH:
             raise OAuthError("invalid_request", "A parameter is repeated, or the request is too long.")
         if "deny" in request.POST:
             raise OAuthError("access_denied", "The person said no.")
-        return _go_on(request, authorization_requests.read(target, given))
+        caused_sign_in = browser.purpose(request) == here(request)
+        return _go_on(request, authorization_requests.read(target, given, caused_sign_in=caused_sign_in))
     except OAuthError as refusal:
         if not refusal.recorded:
             refused(refusal, authorizing.act_of(request.actor, target.service.key))
@@ -73,18 +75,20 @@ def _go_on(request: Request, ask: Ask) -> HttpResponse:
     actor = request.actor
     found = authorizing.standing(actor, ask)
     if found.move == Move.SIGN_IN:
-        query = request.GET.copy()
-        query[MARK] = authorization_requests.new_mark(actor, ask)
         again = {AGAIN: "1"} if actor.user_id else {}
-        return redirect(with_query(reverse("login"), {"next": f"{request.path}?{query.urlencode()}", **again}))
-    if found.due is None:
+        return redirect(with_query(reverse("login"), {"next": here(request), **again}))
+    if found.act is None or found.due is None:
         return detour(reverse("step_up" if found.move == Move.PROVE_NETWORK else "staff_sign_in"), here(request))
     if found.move == Move.SERVICE_STEP:
         return _step(request, ask, found.due)
     if found.move == Move.GRANT or "allow" in request.POST:
         address = authorizing.grant(actor=actor, ask=ask, consenting="allow" in request.POST)
-        return _to_service(address) if address else redirect(here(request))
-    context = {"service": ask.service, "abilities": scopes_in_words(" ".join(ask.scopes)), "here": here(request)}
+        if address is None:
+            return redirect(here(request))
+        browser.note_purpose(request, "")
+        return _to_service(address)
+    abilities = scopes_in_words(" ".join(ask.scopes), as_customer=found.act.actor.is_customer)
+    context = {"service": ask.service, "abilities": abilities, "here": here(request)}
     if ask.target.redirect_uri.startswith("https:"):
         context["host"] = urlsplit(ask.target.redirect_uri).hostname
     return render(request, "accounts/app_consent.html", context)

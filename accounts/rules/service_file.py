@@ -132,6 +132,8 @@ def in_units(seconds: int) -> str:
 def _condition(value: Value) -> ServiceCondition:
     given = value.fields(("key", "limit", "behavior"), required=("key", "behavior"))
     key, behavior = given["key"].one_of(terms.CONDITION_KEYS), given["behavior"].one_of(terms.BEHAVIORS)
+    if (key, behavior) == (Condition.NEW_NETWORK, terms.DENY):
+        raise given["behavior"].fault("would refuse everyone, because every network is new at first. Use a policy.")
     if key in terms.KEYS_WITHOUT_LIMIT:
         if "limit" in given:
             raise given["limit"].fault(f"has no meaning for {key}.")

@@ -2,24 +2,24 @@
 
 from datetime import timedelta
 
-from accounts.models import Attempt, SignIn
+from accounts.models import Attempt, Service, ServiceNetwork
 from accounts.rules.flows import Condition
 from accounts.rules.service_terms import LEVELS, NIGHT_ENDS, NIGHT_STARTS, ServiceCondition
+from accounts.rules.sign_in import network_of
 from accounts.selectors.flows import circumstances_of
 from paysecure.core import clock
 from paysecure.core.actor import STAFF_FACTORS, Actor, Method
 
 
-def holds(condition: ServiceCondition, actor: Actor, sign_in: SignIn) -> bool:
+def holds(condition: ServiceCondition, actor: Actor, service: Service) -> bool:
     since = clock.now() - timedelta(seconds=condition.limit) if condition.limit else None
     attempts = Attempt.objects.filter(user_id=actor.id, at__gt=since or clock.now())
     passed = attempts.filter(succeeded=True)
     match condition.key:
         case Condition.NEW_NETWORK:
-            earlier = SignIn.objects.filter(user_id=actor.id, network=sign_in.network, completed_at__isnull=False)
-            # A password alone vouches for no network, or giving up and starting again would be a way round.
-            earlier = earlier.exclude(id=sign_in.id).exclude(methods=[Method.PASSWORD])
-            return not (earlier.filter(completed_at__gt=since) if since else earlier).exists()
+            network = network_of(actor.origin.ip_address)
+            earlier = ServiceNetwork.objects.filter(user_id=actor.id, service=service, network=network)
+            return not (earlier.filter(last_at__gt=since) if since else earlier).exists()
         case Condition.RECENT_FAILURES:
             return attempts.filter(succeeded=False).exists()
         case Condition.FAILED_EMAIL_CODE:

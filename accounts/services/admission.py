@@ -6,8 +6,9 @@ from datetime import datetime
 
 from django.utils.translation import gettext as _
 
+from accounts.access import actors
 from accounts.models import Authorization, Service
-from audit.services.enforcement import require
+from audit.services.enforcement import allows, require
 from audit.services.trail import Act, refused
 from paysecure.core.actor import Actor, Capacity, Holding, Proof, Reach
 from paysecure.core.errors import AccessDenied
@@ -28,6 +29,9 @@ def admits(actor: Actor, service: Service, *, as_staff: bool) -> bool:
 def narrowed(actor: Actor, service: Service, *, as_customer: bool, as_staff: bool) -> Actor:
     """The person as the service knows them: a staff role that it does not admit is none of its business."""
     as_customer = as_customer and admits(actor, service, as_staff=False)
+    if as_customer and as_staff:
+        # Outside their hours they are still a customer, and no more.
+        as_staff = allows(narrowed(actor, service, as_customer=False, as_staff=True), Permission.USE_SERVICES)
     staff_rights = _admitting(actor, service, as_staff=True) if as_staff else set()
 
     def carried(holdings: Iterable[Holding]) -> tuple[Holding, ...]:
@@ -59,6 +63,18 @@ def with_proof(actor: Actor, authorization: Authorization, valid_until: datetime
         authorization_id=authorization.id,
     )
     return replace(actor, proof=proof, service=authorization.service.key)
+
+
+def without_own_banking(actor: Actor) -> Actor:
+    """Every staff role stays, unlike in `narrowed`: the rules that guard a person's factors read them."""
+
+    def at_work(holdings: Iterable[Holding]) -> tuple[Holding, ...]:
+        return tuple(each for each in holdings if each.reach != Reach.OWN)
+
+    permissions = {name: kept for name, holdings in actor.permissions.items() if (kept := at_work(holdings))}
+    return replace(
+        actor, roles=at_work(actor.roles), permissions=permissions, calendars=actor.calendars or actors.calendars()
+    )
 
 
 def as_authorized(actor: Actor, authorization: Authorization) -> Actor:

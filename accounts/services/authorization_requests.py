@@ -2,14 +2,12 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from urllib.parse import urlencode
 from uuid import UUID
 
 from django.conf import settings
-from django.core import signing
 from django.utils.translation import gettext as _
 
 from accounts.models import Service, SignIn
@@ -26,9 +24,6 @@ from paysecure.core.text import is_plain
 ACTION = "authorize"
 PROMPTS = ("none", "login", "consent", "select_account")
 MAX_STATE_LENGTH, MAX_NONCE_LENGTH = 1000, 255
-# Our own parameter, added when someone is sent to sign in.
-MARK = "sent_to_sign_in"
-_MARK_LIFETIME = timedelta(minutes=30)
 # OpenID Connect defines these, and libraries ask for them unbidden.
 _IGNORED_SCOPES = {"offline_access", "address", "phone"}
 
@@ -47,16 +42,6 @@ class Target:
 
 
 @dataclass(frozen=True)
-class Mark:
-    at: datetime
-    # The sign-in that was not good enough, if there was one.
-    sign_in: str
-
-    def is_followed_by(self, sign_in: SignIn) -> bool:
-        return str(sign_in.id) != self.sign_in and sign_in.started_at >= self.at
-
-
-@dataclass(frozen=True)
 class Ask:
     target: Target
     scopes: tuple[Scope, ...]
@@ -68,11 +53,16 @@ class Ask:
     acr_values: tuple[Acr, ...]
     hinted_user: UUID | None
     wants_refresh: bool
-    mark: Mark | None
+    # The browser's sign-in was made for this very request, and no code has come of it yet.
+    caused_sign_in: bool
 
     @property
     def service(self) -> Service:
         return self.target.service
+
+    def has_just_signed_in(self, actor: Actor, sign_in: SignIn) -> bool:
+        assert sign_in.completed_at is not None
+        return self.caused_sign_in and clock.now() - sign_in.completed_at < actor.bank.limits.sign_in_lifetime
 
 
 def with_query(uri: str, values: Mapping[str, str]) -> str:
@@ -107,7 +97,7 @@ def target_of(actor: Actor, given: Mapping[str, str]) -> Target:
     raise refused(InvalidInput("invalid_redirect_uri" if service else "invalid_client", message), Act(actor, ACTION))
 
 
-def read(target: Target, given: Mapping[str, str]) -> Ask:
+def read(target: Target, given: Mapping[str, str], *, caused_sign_in: bool = False) -> Ask:
     """Raises OAuthError, unrecorded."""
     for name in ("request", "request_uri"):
         if given.get(name):
@@ -138,7 +128,7 @@ def read(target: Target, given: Mapping[str, str]) -> Ask:
         raise OAuthError("invalid_request", fault)
     return Ask(
         target,
-        _scopes(target.service, given.get("scope", "").split()),
+        scopes_for(target.service, given.get("scope", "").split()),
         challenge,
         nonce,
         prompts,
@@ -146,11 +136,11 @@ def read(target: Target, given: Mapping[str, str]) -> Ask:
         _acr_values(given.get("acr_values", "").split()),
         UUID(hint["sub"]) if hint else None,
         given.get("include_refresh_token") != "0",
-        _mark(challenge, given.get(MARK, "")),
+        caused_sign_in,
     )
 
 
-def _scopes(service: Service, asked: list[str]) -> tuple[Scope, ...]:
+def scopes_for(service: Service, asked: list[str]) -> tuple[Scope, ...]:
     """Those that the service may not have are left out. The token's reply says which it got."""
     if not set(asked) <= {*Scope, *_IGNORED_SCOPES}:
         raise OAuthError("invalid_scope", f"The scopes are: {' '.join(Scope)}.")
@@ -164,20 +154,3 @@ def _acr_values(asked: list[str]) -> tuple[Acr, ...]:
     if asked and not known:
         raise OAuthError("unmet_authentication_requirements", f"The acr_values are: {' '.join(Acr)}.")
     return known
-
-
-def _signer(challenge: str) -> signing.Signer:
-    return signing.Signer(salt=f"authorize:{challenge}")
-
-
-def new_mark(actor: Actor, ask: Ask) -> str:
-    """It tells a sign-in that was made for this request from one that was there before."""
-    return _signer(ask.challenge).sign(f"{int(clock.now().timestamp())}.{actor.proof.sign_in_id or ''}")
-
-
-def _mark(challenge: str, signed: str) -> Mark | None:
-    with suppress(signing.BadSignature):
-        seconds, _dot, sign_in = _signer(challenge).unsign(signed).partition(".")
-        mark = Mark(datetime.fromtimestamp(int(seconds), UTC), sign_in)
-        return mark if clock.now() - mark.at < _MARK_LIFETIME else None
-    return None

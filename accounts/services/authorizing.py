@@ -11,7 +11,7 @@ from django.conf import settings
 from django.utils.translation import gettext as _
 from oauth2_provider.settings import oauth2_settings
 
-from accounts.models import Attempt, Authorization, ServiceConsent, SignIn
+from accounts.models import Attempt, Authorization, ServiceConsent, ServiceNetwork, SignIn
 from accounts.models.oauth import scopes_in_words
 from accounts.rules import redirects
 from accounts.rules.flows import Next
@@ -77,7 +77,7 @@ def standing(actor: Actor, ask: Ask) -> Standing:
 
 def _standing(actor: Actor, sign_in: SignIn, ask: Ask) -> Standing:
     assert sign_in.completed_at is not None
-    service, just_now = ask.service, ask.mark is not None and ask.mark.is_followed_by(sign_in)
+    service, just_now = ask.service, ask.has_just_signed_in(actor, sign_in)
     is_someone_else = ask.hinted_user not in (None, actor.id)
     too_old = ask.max_age is not None and clock.now() - sign_in.completed_at >= ask.max_age
     if not just_now and (too_old or is_someone_else or ask.prompts & {"login", "select_account"}):
@@ -101,17 +101,20 @@ def _standing(actor: Actor, sign_in: SignIn, ask: Ask) -> Standing:
     due = service_steps.due(actor, sign_in, ask, as_staff=as_staff)
     if not due.step.done:
         return Standing(Move.SERVICE_STEP, act, due)
-    return Standing(Move.GRANT if _has_consent(sign_in, ask, just_signed_in=just_now) else Move.CONSENT, act, due)
+    return Standing(Move.GRANT if _has_consent(act.actor, sign_in, ask) else Move.CONSENT, act, due)
 
 
-def _has_consent(sign_in: SignIn, ask: Ask, *, just_signed_in: bool) -> bool:
-    consent = ServiceConsent.objects.filter(user_id=sign_in.user_id, service=ask.service).first()
+def _has_consent(known: Actor, sign_in: SignIn, ask: Ask) -> bool:
+    consent = ServiceConsent.objects.filter(
+        user_id=known.id, service=ask.service, as_customer=known.is_customer
+    ).first()
     if consent is None or "consent" in ask.prompts or not set(ask.scopes) <= set(consent.scope.split()):
         return False
     if not ask.service.is_public or redirects.proves_the_receiver(ask.target.redirect_uri):
         return True
     # Another program on the device could be posing as this app (RFC 8252, 8.6), so the person must have had a say.
-    return (just_signed_in or consent.sign_in_id == sign_in.id) and FAR_REACHING.isdisjoint(ask.scopes)
+    had_a_say = ask.has_just_signed_in(known, sign_in) or consent.sign_in_id == sign_in.id
+    return had_a_say and FAR_REACHING.isdisjoint(ask.scopes)
 
 
 def _binding(actor: Actor, ask: Ask) -> Binding:
@@ -188,6 +191,9 @@ def grant(*, actor: Actor, ask: Ask, consenting: bool = False) -> str | None:
             state=target.state,
         )
         authorization.save(force_insert=True)
+        ServiceNetwork.objects.update_or_create(
+            user=sign_in.user, service=ask.service, network=sign_in.network, defaults={"last_at": clock.now()}
+        )
         details: dict[str, Any] = {
             "scope": authorization.scope,
             "acr": authorization.acr,
@@ -201,9 +207,11 @@ def _remember_consent(act: Act, sign_in: SignIn, ask: Ask) -> None:
     user, service = sign_in.user, ask.service
     consent = ServiceConsent.objects.filter(user=user, service=service).first()
     consent = consent or ServiceConsent(user=user, service=service)
+    if consent.as_customer != act.actor.is_customer:
+        consent.as_customer, consent.scope = act.actor.is_customer, ""
     if added := " ".join(scope for scope in ask.scopes if scope not in consent.scope.split()):
         consent.scope, consent.given_at = f"{consent.scope} {added}".strip(), clock.now()
         record(EventType.APP_ALLOWED, act, app=service.name, scope=added)
-        notices.app_allowed(user, act.actor, service.name, scopes_in_words(added))
+        notices.app_allowed(user, act.actor, service.name, scopes_in_words(added, as_customer=consent.as_customer))
     consent.sign_in = sign_in
     consent.save()

@@ -10,6 +10,7 @@ from accounts.models import (
     PaymentCode,
     SeenNetwork,
     ServiceConsent,
+    ServiceNetwork,
     SignIn,
     User,
 )
@@ -51,7 +52,7 @@ def erase(act: Act, user: User, reason: str) -> None:
         held.revoke()
     enrolment.remove_all(user)
     housekeeping.forget_authorizations(Authorization.objects.filter(user=user))
-    for model in (PaymentCode, ServiceConsent, SignIn, Browser, SeenNetwork, Attempt, Mail):
+    for model in (PaymentCode, ServiceConsent, ServiceNetwork, SignIn, Browser, SeenNetwork, Attempt, Mail):
         model.objects.filter(user=user).delete()
     lines = [_("Your profile has been deleted. We keep our books and our audit trail for as long as the law requires.")]
     mail.queue_for(user.email, None, act.actor.bank, _("Your profile has been deleted"), "notice", {"lines": lines})

@@ -14,6 +14,7 @@ from accounts.access import actors
 from accounts.models import Authorization, User
 from accounts.rules.service_terms import Refresh, Scope
 from accounts.services import admission, claims, rate_limits, revocation, toolkit
+from accounts.services.authorization_requests import scopes_for
 from accounts.services.clients import Client
 from accounts.services.links import digest_of
 from audit.models import EventType
@@ -44,7 +45,9 @@ def _locked(client: Client, which: Q) -> Iterator[tuple[Act, Authorization]]:
     if seen is None:
         raise _invalid(Act(client.actor, _ACTION), "unknown_grant", "This service was given no such code or token.")
     actor = replace(actors.person(seen.user, client.actor.origin), service=client.service.key)
-    rate_limits.count_caller(actor)
+    # A dead token must not use up its owner's calls.
+    if seen.revoked_at is None and clock.now() < seen.ends_at:
+        rate_limits.count_caller(actor)
     with audited(act := Act(actor, _ACTION, own_user(actor))):
         user = User.objects.lock(seen.user_id)
         authorization = Authorization.objects.select_for_update(no_key=True).filter(id=seen.id).first()
@@ -125,10 +128,12 @@ def refresh(*, client: Client, refresh_token: str, scope: str = "") -> dict[str,
         allowed = _as_they_stand(act, authorization)
         if clock.now() < (opens := opens_at(authorization)):
             raise _invalid(act, "refresh_too_early", f"This refresh token works from {opens:%Y-%m-%dT%H:%M:%SZ}.")
+        # Libraries send again what they first asked for, so the same scopes are dropped as were then.
+        scopes = scopes_for(client.service, scope.split()) if scope.strip() else ()
         rotates = client.service.terms.refresh == Refresh.ROTATING
         if not rotates:
             authorization.ends_at = claims.expiry(allowed.actor, client.service)
-        asked = {"grant_type": "refresh_token", "refresh_token": refresh_token, "scope": " ".join(scope.split())}
+        asked = {"grant_type": "refresh_token", "refresh_token": refresh_token, "scope": " ".join(scopes)}
         return _issue(act, allowed, authorization, asked, with_refresh=rotates)
 
 

@@ -107,23 +107,23 @@ def _save(act: Act, entry: Entry, reason: str) -> str:
     if not (lines := _changes(entry, service)):
         return UNCHANGED
     entry, act = _settled(entry, service), act.about(Resource("service", entry["client_id"]))
-    client, _is_new = Application.objects.update_or_create(
-        client_id=entry["client_id"],
-        defaults={
-            **{name: entry[name] for name in ("name", "redirect_uris", "post_logout_redirect_uris")},
-            "client_type": Application.CLIENT_CONFIDENTIAL if entry["secret"] else Application.CLIENT_PUBLIC,
-            "client_secret": entry["secret"],
-            "hash_client_secret": False,
-            "authorization_grant_type": Application.GRANT_AUTHORIZATION_CODE,
-        },
-    )
-    own = {"uri": entry["uri"], "stored_terms": entry["terms"], "enabled": entry["enabled"]}
-    Service.objects.update_or_create(client=client, defaults=own)
+    before = (service.stored_terms, service.is_public) if service else None
+    # Not update_or_create, whose stronger lock would deadlock with a token that is being issued.
+    client = service.client if service else Application(client_id=entry["client_id"])
+    for name in ("name", "redirect_uris", "post_logout_redirect_uris"):
+        setattr(client, name, entry[name])
+    client.client_type = Application.CLIENT_CONFIDENTIAL if entry["secret"] else Application.CLIENT_PUBLIC
+    client.client_secret, client.hash_client_secret = entry["secret"], False
+    client.authorization_grant_type = Application.GRANT_AUTHORIZATION_CODE
+    client.save()
+    saved = service or Service(client=client)
+    saved.uri, saved.stored_terms, saved.enabled = entry["uri"], entry["terms"], entry["enabled"]
+    saved.save()
     event_type = EventType.SERVICE_CHANGED if service else EventType.SERVICE_REGISTERED
     record(event_type, act, justification=reason, client_id=client.client_id, changes=list(map(str, lines)))
     if service is None:
         return ADDED
-    if (service.stored_terms, service.is_public, True) != (entry["terms"], not entry["secret"], entry["enabled"]):
+    if before != (service.stored_terms, service.is_public) or not service.enabled:
         # No token outlives the terms under which it was issued.
         revocation.end_authorizations(act, Authorization.objects.filter(service=service), "service_changed")
     return CHANGED

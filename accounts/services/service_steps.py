@@ -30,7 +30,7 @@ class Due:
 def due(actor: Actor, sign_in: SignIn, ask: Ask, *, as_staff: bool) -> Due:
     """Raises OAuthError, unrecorded, if the service refuses them now or asks for more than they can show."""
     terms, limits, enrolled = ask.service.terms, actor.bank.limits, challenge.enrolled(actor.id)
-    holding = [each for each in terms.conditions if holds(each, actor, sign_in)]
+    holding = [each for each in terms.conditions if holds(each, actor, ask.service)]
     if refusing := next((each for each in holding if each.behavior == DENY), None):
         raise OAuthError("access_denied", _("This service does not allow this sign-in (%s).") % refusing.key)
 
@@ -49,7 +49,7 @@ def due(actor: Actor, sign_in: SignIn, ask: Ask, *, as_staff: bool) -> Due:
     reached = assurance.attained(sign_in.methods, gave_fresh_factor=sign_in.proved_at is not None)
     if not ask.acr_values:
         return Due(step, reached)
-    if not _is_recent_enough(sign_in, ask):
+    if not _is_recent_enough(actor, sign_in, ask):
         reached = Acr.PASSWORD
     fresh = fresh_methods(enrolled, limits, is_customer=actor.is_customer)
     ways = {Acr.MFA: fresh, Acr.HARDWARE: tuple(method for method in fresh if method in assurance.HARDWARE)}
@@ -59,9 +59,9 @@ def due(actor: Actor, sign_in: SignIn, ask: Ask, *, as_staff: bool) -> Due:
     return Due(Next(methods=ways[wanted]) if step.done and not reached.meets(wanted) else step, wanted)
 
 
-def _is_recent_enough(sign_in: SignIn, ask: Ask) -> bool:
+def _is_recent_enough(actor: Actor, sign_in: SignIn, ask: Ask) -> bool:
     """The second factor, for a request that gives both acr_values and max_age."""
-    if ask.max_age is None or (ask.mark and ask.mark.is_followed_by(sign_in)):
+    if ask.max_age is None or ask.has_just_signed_in(actor, sign_in):
         return True
     age = clock.now() - sign_in.proved_at if sign_in.proved_at else timedelta.max
     return age < ask.max_age

@@ -5,6 +5,7 @@ from datetime import timedelta
 from typing import Any
 from uuid import UUID
 
+from django.db import transaction
 from django.utils.translation import gettext as _
 
 from accounts.access import actors
@@ -92,16 +93,14 @@ def end_sign_in(act: Act, sign_in_id: UUID) -> None:
         revocation.end_authorizations(act, Authorization.objects.filter(sign_in_id=sign_in_id), "signed_out")
 
 
-def make_way_for(*, actor: Actor, successor: SignIn) -> None:
-    """A password was given in a browser that has a session. If it was the same person's, their apps stay in."""
-    if actor.proof.sign_in_id is None:
-        return
-    with audited(Act(actor, "sign_out", own_user(actor))):
-        User.objects.lock(actor.id)
-        Authorization.objects.filter(sign_in_id=actor.proof.sign_in_id, user_id=successor.user_id).update(
-            sign_in=successor
-        )
-        sign_out(actor=actor)
+def make_way_for(*, actor: Actor, earlier: UUID | None, successor: SignIn) -> None:
+    """For a browser that had a sign-in, finished or not. If it was the same person's, its apps pass on."""
+    if earlier is not None:
+        with transaction.atomic():
+            User.objects.lock(successor.user_id)
+            theirs = Authorization.objects.live(clock.now()).filter(user_id=successor.user_id)
+            theirs.filter(sign_in_id=earlier).update(sign_in=successor)
+    sign_out(actor=actor)
 
 
 def end_others(*, actor: Actor, reason: str) -> None:

@@ -65,6 +65,8 @@ def authenticate(*, origin: Origin, token: str, counted: bool = False) -> Bearer
     actor = admission.with_proof(actor, authorization, found.expires)
     if authorization.revoked_at or clock.now() >= found.expires:
         raise refused(_ended(expired=not authorization.revoked_at), Act(actor, _USE, own_user(actor)))
+    if not authorization.as_customer:
+        actor = admission.without_own_banking(actor)
     # Only now, so that a dead token cannot use up its owner's calls.
     if counted:
         rate_limits.count_caller(actor)

@@ -47,7 +47,7 @@ def _password_step(request: Request) -> HttpResponse:
     if form.is_valid():
         with form.showing_refusals():
             begun = sign_in.begin(origin=request.origin, browser_tokens=tokens, **form.cleaned_data)
-            sessions.make_way_for(actor=request.actor, successor=begun)
+            sessions.make_way_for(actor=request.actor, earlier=browser.sign_in_id(request), successor=begun)
             return _go_on(request, begun)
     typed = form.cleaned_data.get("username") if form.is_bound else None
     if typed and sign_in.needs_captcha(origin=request.origin, username=typed, browser_tokens=tokens):
@@ -77,6 +77,7 @@ def _later_step(request: Request, begun: SignIn) -> HttpResponse:
 
 def _go_on(request: Request, progress: SignIn) -> HttpResponse:
     browser.attach(request, progress.id)
+    browser.note_purpose(request, _destination(request))
     response = redirect(_destination(request) if progress.completed_at else here(request))
     browser.keep_token(request, response, progress.browser_token)
     return response

@@ -124,7 +124,7 @@ def _keys(now: datetime) -> Rows:
 
 
 def _tokens(tokens: QuerySet[AccessToken]) -> Rows:
-    columns = ("application__client_id", "user__username", "scope", "authorization__ends_at")
+    columns = ("application__name", "user__username", "scope", "authorization__ends_at")
     for name, user, scope, expires in tokens.order_by("id").values_list(*columns):
         yield _token("access_token", name, user, scope.split(), expires)
 

@@ -12,10 +12,10 @@ from django.utils.translation import gettext as _
 
 from accounts.access import actors, graph
 from accounts.access.resources import describe
-from accounts.models import OutsideResource, User
+from accounts.models import Authorization, OutsideResource, User
 from accounts.selectors import people
 from accounts.selectors.explanations import Explanation, explain
-from accounts.services import permission_words
+from accounts.services import admission, permission_words
 from audit.models import EventType
 from audit.services.enforcement import offers, require
 from audit.services.trail import Act, record, refused
@@ -151,6 +151,10 @@ def about_token(actor: Actor, bearer: Actor, question: Question) -> Explanation:
     user, at = User.objects.select_related("branch").get(id=bearer.id), clock.now()
     origin = replace(bearer.origin, ip_address=_address(question.ip_address) or bearer.origin.ip_address)
     subject = replace(actors.person(user, origin, capacity=Capacity.EITHER), proof=bearer.proof)
+    authorization = Authorization.objects.filter(id__in=[bearer.proof.authorization_id]).first()
+    # With any other token the staff steps are still to do, so no staff permission gets a yes.
+    if authorization and authorization.staff_roles:
+        subject = replace(admission.as_authorized(subject, authorization), capacity=Capacity.EITHER)
     if actor.key_id is not None:
         thing, act = thing_for(actor, question.thing)
         resource = describe(thing, subject) if thing else None

@@ -19,6 +19,8 @@ def test_the_profile_activity_and_access_are_those_of_the_pages(bank):
     assert api.get("me/profile").json()["national_id"] == bank.user("customer").national_id_masked
     first = api.get("me/activity", limit=1).json()
     assert (first["results"][0]["what"], len(api.get(first["next"]).json()["results"])) == ("Payment made", 1)
+    assert "25.00" in first["results"][0]["summary"]
+    assert {each["summary"] for each in App(bank).api(scope="profile").get("me/activity").json()["results"]} == {""}
     look = api.get("me/staff-access").json()["results"][0]
     assert (look["role"], "Sam" in str(look)) == ("Support", False)
     assert api.get("me/access").json()["roles"] == [{"name": "Customer", "expires_at": None}]

@@ -44,8 +44,13 @@ def test_it_is_valid_without_warnings_and_has_every_route():
 
 
 @pytest.fixture
-def application():
-    """As Django's test client does, this keeps the test's transaction open between requests."""
+def values_for(bank):
+    return real_values(bank)
+
+
+@pytest.fixture
+def application(values_for):
+    """It keeps the test's transaction open between requests. Django's client would undo that, so it comes first."""
     for signal in (signals.request_started, signals.request_finished):
         signal.disconnect(close_old_connections)
     yield WSGIHandler()
@@ -103,9 +108,9 @@ def real_values(bank):
     )
 
 
-def test_schemathesis_finds_no_fault_and_no_reply_outside_the_schema(bank, application):
+def test_schemathesis_finds_no_fault_and_no_reply_outside_the_schema(bank, values_for, application):
     bank.set(calls_per_user=10**6, calls_per_network=10**6)
-    values_for, unreached = real_values(bank), set()
+    unreached = set()
     schema = schemathesis.openapi.from_wsgi("/api/v1/schema", application)
 
     def send(case, token):

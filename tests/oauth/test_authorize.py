@@ -6,6 +6,7 @@ from django.test import Client
 from oauth2_provider.models import Grant
 
 from accounts.models import Authorization, Browser, SignIn
+from tests.support.door import Door
 from tests.support.oauth import CALLBACK, HARDWARE, MFA, App, load, part_of, query_of, register, works
 from tests.support.sample import text
 
@@ -190,6 +191,9 @@ def test_an_app_that_cannot_prove_who_it_is_gets_nothing_in_silence(bank):
 
     assert silently(first, "openid") is None
     assert silently(first, "openid security") == silently(bank.browser("customer2"), "openid") == "consent_required"
+    posing = query_of(app.send("customer2", scope="openid").url)["next"]
+    on_the_site = Door(bank, "customer2").password()
+    assert 'name="allow"' in text(on_the_site.client.get(posing)), "a sign-in made for something else is no say"
     visit = app.send("customer2", scope="openid")
     visit.finish()
     assert visit.asked == ["password"]
@@ -228,17 +232,24 @@ def test_a_new_sign_in_cannot_be_skipped(bank, clock, asking):
     assert works(earlier) == "token_revoked", "and the browser's sign-out still reaches it"
 
 
-def test_the_mark_of_one_request_is_no_good_for_another_or_for_long(bank, clock):
+@pytest.mark.parametrize("then", ["another request", "a code", "ten minutes"])
+def test_a_sign_in_counts_for_its_own_request_once_and_not_for_long(bank, clock, then):
     app = register(bank)
-    visit = app.send("customer2", prompt="login")
-    way_back = query_of(visit.url)["next"]
-    visit.finish()
-    other = App(bank, "shop", app.secret).address(prompt="login", sent_to_sign_in=query_of(way_back)["sent_to_sign_in"])
-    assert visit.client.get(other)["Location"].startswith("/login/")
-    for _step in range(3):
-        clock.shift(timedelta(minutes=10))
-        assert visit.is_in
-    assert visit.client.get(way_back)["Location"].startswith("/login/")
+    visit = app.send("customer2", prompt="login").press(username="customer2", password=bank.password("customer2"))
+    assert 'name="allow"' in visit.page
+    if then == "a code":
+        visit.finish()
+    clock.shift(timedelta(minutes=10 * (then == "ten minutes")))
+    again = app.address(prompt="login", **{"nonce": "other"} if then == "another request" else {})
+    assert visit.client.get(again)["Location"].startswith("/login/")
+
+
+def test_a_second_sign_in_that_is_given_up_and_begun_again_still_carries_the_apps(bank):
+    app, browser = App(bank), bank.browser("customer")
+    tokens, password = app.tokens(browser=browser), {"username": "customer", "password": bank.password("customer")}
+    app.send("customer", browser=browser, prompt="login").press(**password).press(**password).finish()
+    browser.post("/logout/")
+    assert works(tokens) == "token_revoked"
 
 
 def test_someone_else_signing_in_ends_the_first_persons_tokens(bank):

@@ -67,8 +67,8 @@ def test_credentials_in_the_header_and_a_multipart_form(bank):
     def basic(credentials, **form):
         return Client().post("/oauth/token", form, headers={"Authorization": f"Basic {credentials}"})
 
-    for written in (secret, quote_plus(secret)):
-        header = base64.b64encode(f"shop:{written}".encode()).decode()
+    for written in (f"shop:{secret}", f"sh%6Fp:{quote_plus(secret)}"):
+        header = base64.b64encode(written.encode()).decode()
         form = {"grant_type": "authorization_code", "redirect_uri": CALLBACK, "code_verifier": app.verifier}
         tokens = basic(header, code=app.code(), **form).json()
         assert works(basic(header, grant_type="refresh_token", code=tokens["refresh_token"]).json()) is True
@@ -187,6 +187,8 @@ def test_a_refresh_can_narrow_the_scope_and_never_widen_it(bank):
     narrow = app.refresh(tokens, scope="accounts").json()
     assert (narrow["scope"], "id_token" in narrow, works(narrow)) == ("accounts", False, "insufficient_scope")
     assert app.refresh(narrow).json()["scope"] == "openid accounts"
+    shop, as_first_asked = register(bank, authorization=[1], refresh="rotating"), "openid offline_access accounts loans"
+    assert shop.refresh(shop.tokens(scope=as_first_asked), scope=as_first_asked).json()["scope"] == "openid accounts"
 
 
 def test_the_strict_preset_caps_every_services_tokens(bank):

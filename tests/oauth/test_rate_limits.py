@@ -38,8 +38,11 @@ def test_a_network_is_limited_whatever_it_sends(bank, clock):
 def test_a_key_is_limited_and_a_dead_token_uses_up_nothing_of_its_owners(bank, clock):
     bank.set(calls_per_user=10)
     assert statuses(Api(bank.key), 11) == [403] * 10 + [429]
-    dead = bank.api("customer")
+    dead, app = bank.api("customer"), App(bank)
+    revoked = app.tokens()
+    app.call("revoke", token=revoked["access_token"])
     clock.shift(timedelta(hours=1))
+    assert {app.refresh(revoked).status_code for _call in range(11)} == {400}
     assert statuses(dead, 11) + statuses(bank.api("customer"), 1) == [401] * 11 + [200]
 
 

@@ -68,6 +68,7 @@ def test_the_shipped_examples():
         ("          limit: days=1\n", "", 9, "needs a limit"),
         ("days=1", "years=1", 10, "such as days=1"),
         ("behavior: eotp", "behavior: skip", 11, "Choose from"),
+        (GOOD, GOOD.replace("key: eotp", "key: new_network").replace(": eotp", ": deny"), 11, "refuse everyone"),
         ("minutes=10", "days=2", 12, "seconds=10 to days=1"),
         ("minutes=10", "-5", 12, "length of time"),
         ("    token_lifetime", "\ttoken_lifetime", 12, "not valid YAML"),

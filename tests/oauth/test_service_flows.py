@@ -7,6 +7,7 @@ from django.test import Client
 
 from accounts.models import Branch
 from tests.support import codes
+from tests.support.door import Door
 from tests.support.oauth import App, part_of, register
 
 
@@ -79,6 +80,14 @@ def test_giving_up_and_starting_again_is_no_way_round_a_condition(bank, clock, c
     assert asked(app, "customer2") == ["password"]
 
 
+def test_a_sign_in_to_the_site_vouches_for_no_network_to_a_service(bank, clock):
+    bank.add_token("customer")
+    app = register(bank, auth={"limit-conditions": [when("new_network", "eotp")]})
+    assert Door(bank, "customer").password().answer().is_in
+    clock.shift(timedelta(minutes=1))
+    assert asked(app, "customer") == ["password", "totp", "email_code"]
+
+
 def test_unnamed_steps_add_one_between_them(bank, clock):
     bank.add_token("customer")
     app = register(bank, auth={"limit-conditions": [when("new_network", "step"), when("eotp", "step", "days=1")]})
@@ -134,16 +143,23 @@ def test_staff_who_bank_here_show_each_service_only_the_roles_that_it_admits(ban
 
     question = {"permission": "accounts.enter_admin"}
     assert mobile.api("manager", browser=browser).post("access/check", question).json()["decision"] == "step_up"
-    assert portal.api("manager", browser=browser).post("access/check", question).json()["decision"] == "allow"
+    api = portal.api("manager", browser=browser)
+    assert api.post("access/check", question).json()["decision"] == "allow"
+    assert api.post("access/check", {"permission": "audit.view_trail"}).json()["decision"] == "deny"
+    assert api.get("accounts").json()["code"] == api.post("transfers", key="k").json()["code"] == "no_permission"
+    assert "as far as your role allows" in portal.send("manager", browser=browser, prompt="consent").page
 
 
 def test_a_policy_on_staff_hours_holds_at_sign_in_and_at_refresh(bank, clock):
     bank.give_role("teller", "customer")
     app = register(bank, roles=["teller"], refresh="rotating")
-    tokens = app.tokens("teller")
+    either = register(bank, "either", roles=["teller", "customer"], refresh="rotating")
+    tokens, both = app.tokens("teller"), either.tokens("teller")
     Branch.objects.update(opens_minute=0, closes_minute=1)
     assert app.refresh(tokens).json()["error"] == "invalid_grant"
     assert app.send("teller", browser=bank.browser("teller")).result["error"] == "access_denied"
+    roles = [part_of(each["access_token"])["roles"] for each in (both, either.refresh(both).json())]
+    assert roles == [["customer", "employee", "teller"], ["customer"]]
     assert App(bank).code("teller"), "their own banking stays open"
 
 
