@@ -95,6 +95,7 @@ def read(content: bytes) -> Value:
         line = mark.line + 1 if mark else 1
         since = f" It may start on line {opened.line + 1}." if opened and opened.line + 1 != line else ""
         problem = "" if "alias" in str(error.problem) or "tag" in str(error.problem) else f": {error.problem}"
+        since += " The file has no-break spaces, which YAML does not take for spaces." * ("\xa0" in text)
         raise BadLine(line, f"This is not valid YAML{scrub(problem, 120)}.{since}") from None
     except yaml.reader.ReaderError as error:
         line = text[: error.position].count("\n") + 1

@@ -11,6 +11,7 @@ from accounts.models import Case
 from banking.models import Journal, Share, Transfer
 from tests.support.admin import WHY, form_on
 from tests.support.door import Door
+from tests.support.oauth import CALLBACK, register
 from tests.support.sample import text
 
 JUNK = ["", " ", "\x00", "a\r\nb", "x" * 5000, "-1", "9" * 400, "<script>", "'; --%_\\", "٣", "\u202e", "//e.example"]
@@ -43,6 +44,7 @@ def state():
         ("admin", "/admin/accounts/outsideresource/add/", "seen resource_key name branch classification reason"),
         ("admin", "/admin/accounts/outsideresource/permissions/add/", "name description reason"),
         ("admin", "/admin/accounts/apikey/add/", "name scopes days reason"),
+        ("admin", "/admin/accounts/service/add/", "definitions reason"),
         ("support", "/admin/accounts/roleassignment/ask/", "role minutes branch reason"),
         ("compliance", "/admin/accounts/review/start/", "kind"),
         ("customer", "/transfers/new/", "from_account to_account_number amount reference form_id"),
@@ -238,3 +240,23 @@ def test_peoples_text_stays_text(bank):
         assert "&lt;b&gt;Tom &amp;" in page
         assert "<b>" not in page
         assert not re.search(r"<script(?![^>]* src=)|<style| style=| on[a-z]+=", page), "the CSP allows nothing inline"
+
+
+def test_oauth_parameters(bank):
+    app, browser = register(bank, refresh="rotating"), bank.browser("customer")
+    tokens, code = app.tokens(browser=browser), app.code()
+    asked = "client_id redirect_uri scope state nonce prompt max_age acr_values id_token_hint code_challenge method"
+    for junk in JUNK:
+        pages = [browser.get(app.address(**{name: junk})) for name in asked.split()]
+        for name in ("client_id", "id_token_hint", "post_logout_redirect_uri"):
+            pages.append(browser.get("/oauth/logout", {name: junk}))
+        pages.append(Client().get("/login/", {"next": f"/oauth/authorize?client_id=shop&redirect_uri={junk}"}))
+        for page in pages:
+            assert page.status_code in (200, 302, 400), repr(junk)
+            assert page.get("Location", "/").startswith(("/login/", f"{CALLBACK}?")) or page.status_code != 302
+            assert "<script>" not in text(page)
+        calls = [app.exchange(code, **{name: junk}) for name in ("client_id", "code_verifier", "redirect_uri")]
+        calls += [app.exchange(junk), app.refresh({"refresh_token": junk})]
+        assert {call.status_code for call in calls} <= {400, 401}, repr(junk)
+        assert {app.call(endpoint, token=junk).status_code for endpoint in ("revoke", "introspect")} <= {200, 400}
+    assert app.refresh(tokens).status_code == 200

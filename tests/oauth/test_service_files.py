@@ -50,6 +50,7 @@ def test_the_shipped_examples():
         ("name: A shop", "name: !!python/object:os.system x", 2, "tag"),
         ("name: A shop", "name: [a]", 2, "single value"),
         ("client_id: shop", "client_id: a shop", 3, "only letters"),
+        ("client_id: shop", "client_id:\xa0shop", 4, "no-break spaces"),
         ("    client_id: shop\n", "", 2, "needs client_id"),
         ("never-to-be-shown-1234", "short", 4, "16 to 200"),
         ("never-to-be-shown-1234", "", 4, "is empty"),
