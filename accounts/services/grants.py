@@ -155,5 +155,6 @@ def _issue(
         )
     authorization.save()
     details = {"app": authorization.service.name, "scope": reply["scope"], "authorization": str(authorization.id)}
-    record(EventType.TOKEN_ISSUED, replace(allowed, actor=act.actor), grant=asked["grant_type"], **details)
+    what = EventType.TOKEN_REFRESHED if "refresh_token" in asked else EventType.TOKEN_ISSUED
+    record(what, replace(allowed, actor=act.actor), **details)
     return reply

@@ -35,7 +35,7 @@ from paysecure.core.resource import Resource
 
 MOST_CUSTOMERS = 500
 _FAILURES = (EventType.ACCESS_DENIED, EventType.SIGN_IN_FAILED, EventType.CODE_FAILED)
-_ROUTINE = (*ROUTINE, Reason.SESSION_EXPIRED, "token_expired")
+_ROUTINE = (*ROUTINE, Reason.SESSION_EXPIRED, "token_expired", "insufficient_user_authentication")
 
 
 def _latest(events: QuerySet[Event], by: str) -> dict[Any, datetime]:

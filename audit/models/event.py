@@ -15,6 +15,7 @@ class EventType(models.TextChoices):
     CODE_SENT = "code_sent", _("Code sent by e-mail")
     CODE_FAILED = "code_failed", _("Wrong code or password")
     TOKEN_ISSUED = "token_issued", _("App token issued")
+    TOKEN_REFRESHED = "token_refreshed", _("App token renewed")
     TOKEN_REVOKED = "token_revoked", _("App token ended")
     APP_ALLOWED = "app_allowed", _("App given consent")
     APP_WITHDRAWN = "app_withdrawn", _("Consent for an app withdrawn")

@@ -40,6 +40,8 @@ _ABOUT_THEM = (
     EventType.PERMISSION_GRANTED,
     EventType.PERMISSION_REVOKED,
 )
+# These happen every few minutes, and would bury what the customer came to check.
+_ROUTINE = Q(event_type__in=(EventType.CUSTOMER_READ, EventType.TOKEN_REFRESHED)) | Q(reason="token_expired")
 
 
 @dataclass(frozen=True)
@@ -64,7 +66,7 @@ class Look:
 
 def activity(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[Activity]:
     require(actor, Permission.VIEW_OWN_TRAIL, own_user(actor))
-    own = Q(user_id=actor.id) & ~Q(channel=Channel.ADMIN) & ~Q(event_type=EventType.CUSTOMER_READ)
+    own = Q(user_id=actor.id) & ~Q(channel=Channel.ADMIN) & ~_ROUTINE
     about_them = Q(customer_id=actor.id, event_type__in=_ABOUT_THEM)
     page = page_of(Event.objects.filter(own | about_them), by=["id"], cursor=cursor, size=size)
     return Page([_activity(actor, event) for event in page.rows], page.next_cursor)

@@ -29,7 +29,7 @@ def run():
     code, tokens = app.code(), app.tokens()
     found["one code"] = race(4, lambda n: [lambda: told(app.exchange(code))])
     found["one refresh token"] = race(4, lambda n: [lambda: told(app.refresh(tokens))])
-    found["successors"] = bank.events(event_type="token_issued", details__grant="refresh_token").count()
+    found["successors"] = bank.events(event_type="token_refreshed").count()
 
     for _round in range(3):
         browser = bank.browser("customer")

@@ -12,6 +12,7 @@ from oauth2_provider.models import AccessToken, Application, Grant, RefreshToken
 from accounts.models import Authorization, SigningKey, User
 from accounts.services import grants
 from audit.models import Change, Event
+from audit.selectors import own
 from banking.management import jobs
 from tests.support.oauth import CALLBACK, App, error, part_of, register, works
 from tests.support.sample import Api
@@ -219,3 +220,12 @@ def test_a_role_that_has_run_out_stops_the_refresh(bank, clock):
     )
     assert error(Api(tokens["access_token"]).get("accounts")) == (403, "no_permission")
     assert error(app.refresh(tokens)) == BAD_GRANT
+
+
+def test_renewals_are_recorded_and_stay_out_of_the_customers_activity(bank):
+    app = register(bank, refresh="rotating")
+    tokens = app.tokens()
+    before = own.activity(bank.actor("customer")).rows
+    assert app.refresh(tokens).status_code == 200
+    assert bank.events().last().event_type == "token_refreshed"
+    assert own.activity(bank.actor("customer")).rows == before
