@@ -148,7 +148,11 @@ REST_FRAMEWORK = {
 SPECTACULAR_SETTINGS = {
     "TITLE": "PaySecure API",
     "VERSION": "1",
-    "DESCRIPTION": "What a customer can do on the site, for apps. Errors are RFC 9457 problem documents.",
+    "DESCRIPTION": (
+        "What a customer can do on the site, for apps. Errors are RFC 9457 problem documents. "
+        "Get a token by OAuth's code flow with PKCE, starting from `/.well-known/openid-configuration`. "
+        "In the sample bank, `paysecure demo_token customer` prints one to paste under Authorize."
+    ),
     "SCHEMA_PATH_PREFIX": "/api/v1",
     "SORT_OPERATIONS": False,
     "COMPONENT_SPLIT_REQUEST": True,

@@ -35,12 +35,13 @@ class AppReply(TypedDict):
     id: UUID
     name: str
     signed_in_at: datetime
+    ip_address: str | None
     ends_at: datetime
     is_this_one: bool
 
 
 class AppConsentReply(TypedDict):
-    id: int
+    id: UUID
     name: str
     scopes: list[str]
     given_at: datetime
@@ -89,6 +90,7 @@ class Devices(_Ending):
                         id=each.id,
                         name=each.service.name,
                         signed_in_at=each.authenticated_at,
+                        ip_address=each.ip_address,
                         ends_at=each.ends_at,
                         is_this_one=each.id == this_one,
                     )
@@ -137,7 +139,7 @@ class SignOutApp(_Ending):
 
 class WithdrawConsent(_Ending):
     @Operation("withdrawConsent", "Withdraw a service's consent, and sign it out everywhere")
-    def post(self, request: Request, consent_id: int) -> Response:
+    def post(self, request: Request, consent_id: UUID) -> Response:
         devices.withdraw_consent(actor=self.actor, consent_id=consent_id)
         return done()
 

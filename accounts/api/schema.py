@@ -21,6 +21,7 @@ _ALWAYS = {
     413: "The request is larger than 1 MB.",
     429: "Too many calls or wrong codes. Wait as Retry-After says.",
 }
+_FROM_THE_WEB_SERVER = {414: "The address is longer than 4,094 bytes.", 431: "A header is longer than 8,190 bytes."}
 _WITH_INPUT = {400: "The input is not well formed. `errors` names the fields."}
 _WITH_AN_ID = {404: "There is no such object, or it is someone else's."}
 _WITH_A_CHANGE = {409: "The object's state no longer allows this.", 422: "A rule of the bank forbids this."}
@@ -95,6 +96,7 @@ class Schema(AutoSchema):
         failures |= (_WITH_A_CHANGE if self.method == "POST" else {}) | (_WITH_A_BODY if declared.body else {})
         problem = self._shape(Problem)
         refusals = {(code, _PROBLEM): OpenApiResponse(problem, failures[code]) for code in sorted(failures)}
+        refusals |= {(code, "text/html"): OpenApiResponse(str, words) for code, words in _FROM_THE_WEB_SERVER.items()}
         if declared.returns is None:
             return {204: OpenApiResponse(None, "Done."), **refusals}
         shape = self._shape(declared.returns)

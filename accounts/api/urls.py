@@ -27,6 +27,6 @@ urlpatterns = [
     path("me/sessions/<uuid:session_id>/end", devices.EndSession.as_view(), name="api_end_session"),
     path("me/browsers/<uuid:browser_id>/forget", devices.ForgetBrowser.as_view(), name="api_forget_browser"),
     path("me/apps/<uuid:authorization_id>/end", devices.SignOutApp.as_view(), name="api_sign_out_app"),
-    path("me/consents/<int:consent_id>/withdraw", devices.WithdrawConsent.as_view(), name="api_withdraw_consent"),
+    path("me/consents/<uuid:consent_id>/withdraw", devices.WithdrawConsent.as_view(), name="api_withdraw_consent"),
     path("invitations", invitations.Invitations.as_view(), name="api_invitations"),
 ]

@@ -74,6 +74,7 @@ class Service(models.Model):
 class ServiceConsent(models.Model):
     """What a person has let a service do. Withdrawing it deletes the row; the trail keeps both."""
 
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4)
     user = models.ForeignKey(User, models.PROTECT, related_name="+", db_index=False)
     service = models.ForeignKey(Service, models.PROTECT, related_name="+")
     scope = models.TextField()

@@ -39,7 +39,7 @@ def _from_a_service(view: View) -> View:
     @admits(Door.PUBLIC, methods=FORM)
     @wraps(view)
     def page(request: Request) -> HttpResponse:
-        rate_limits.count(request.actor)
+        rate_limits.count_visit(request.actor)
         if request.method == "POST" and not request.GET and "csrfmiddlewaretoken" not in request.POST:
             # One character too many is enough for the address to be refused.
             query = request.POST.urlencode()[: MAX_NEXT_LENGTH + 1]

@@ -93,7 +93,9 @@ def target_of(actor: Actor, given: Mapping[str, str]) -> Target:
         actor = replace(actor, service=service.key)
         message = _("The app that sent you here gave an address that is not registered for it (redirect_uri).")
     else:
-        message = _("The app that sent you here is not registered with this bank (client_id).")
+        message = _(
+            "The app that sent you here is not registered with this bank, or has been switched off (client_id)."
+        )
     raise refused(InvalidInput("invalid_redirect_uri" if service else "invalid_client", message), Act(actor, ACTION))
 
 

@@ -12,6 +12,7 @@ from django.utils.translation import gettext as _
 from oauth2_provider.settings import oauth2_settings
 
 from accounts.models import Attempt, Authorization, ServiceConsent, ServiceNetwork, SignIn
+from accounts.models.factors import METHOD_NAMES
 from accounts.models.oauth import scopes_in_words
 from accounts.rules import redirects
 from accounts.rules.flows import Next
@@ -123,6 +124,8 @@ def _binding(actor: Actor, ask: Ask) -> Binding:
 
 def waiting(actor: Actor, ask: Ask, due: Due) -> Waiting:
     obstacle = "" if due.step.methods else _("This service asks for a factor that you do not have.")
+    if due.lacking:
+        obstacle += " " + _("You need: %s.") % _(", or ").join(str(METHOD_NAMES[method]) for method in due.lacking)
     code_sent = challenge.is_code_waiting(actor, _binding(actor, ask))
     return Waiting(Prompt(due.step.methods), due.step.reasons, code_sent, obstacle)
 

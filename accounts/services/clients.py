@@ -44,5 +44,7 @@ def authenticate(actor: Actor, client_id: str, *secrets: str) -> Client:
         matches = any(hmac.compare_digest(secret_digest(client_id, each).encode(), stored) for each in secrets or [""])
         if matches and (stored or service.is_public):
             return Client(service, actor)
-    refusal = InvalidClient("invalid_client", _("The client_id or the client_secret is wrong."))
+    refusal = InvalidClient(
+        "invalid_client", _("The client_id or the client_secret is wrong, or the service is switched off.")
+    )
     raise refused(refusal, Act(actor, "authenticate_service"))

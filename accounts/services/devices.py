@@ -49,7 +49,7 @@ def sign_out_app(*, actor: Actor, authorization_id: UUID) -> None:
         revocation.end_authorizations(act, own, "ended_by_owner")
 
 
-def withdraw_consent(*, actor: Actor, consent_id: int) -> None:
+def withdraw_consent(*, actor: Actor, consent_id: UUID) -> None:
     """The service is signed out on every device, and must ask again."""
     with audited(act := _may_end(actor)):
         User.objects.lock(actor.id)

@@ -13,7 +13,7 @@ from oauth2_provider.models import RefreshToken
 from accounts.access import actors
 from accounts.models import Authorization, User
 from accounts.rules.service_terms import Refresh, Scope
-from accounts.services import admission, claims, rate_limits, revocation, toolkit
+from accounts.services import admission, claims, rate_limits, revocation, service_steps, toolkit
 from accounts.services.authorization_requests import scopes_for
 from accounts.services.clients import Client
 from accounts.services.links import digest_of
@@ -126,6 +126,8 @@ def refresh(*, client: Client, refresh_token: str, scope: str = "") -> dict[str,
         if not RefreshToken.objects.filter(token_checksum=digest_of(refresh_token), revoked=None).exists():
             raise _used_twice(act, authorization, "refresh_reused")
         allowed = _as_they_stand(act, authorization)
+        if not service_steps.meets_own_flows(allowed.actor, authorization):
+            raise _invalid(act, "sign_in_too_weak", "The bank now asks for more than this sign-in gave. Sign in again.")
         if clock.now() < (opens := opens_at(authorization)):
             raise _invalid(act, "refresh_too_early", f"This refresh token works from {opens:%Y-%m-%dT%H:%M:%SZ}.")
         # Libraries send again what they first asked for, so the same scopes are dropped as were then.

@@ -109,7 +109,9 @@ def read_logout(actor: Actor, *, id_token_hint: str, client_id: str, redirect_ur
     service = clients.find(hint["aud"] if hint else client_id)
     registered = service.client.post_logout_redirect_uris.split() if service else []
     if id_token_hint and (hint is None or client_id not in ("", hint["aud"])):
-        fault = _("The id_token_hint is not an ID token that this bank gave to this service.")
+        fault = _(
+            "The id_token_hint is not an ID token that this bank gave to this service, or its key has been withdrawn."
+        )
     elif redirect_uri and not any(redirects.matches(redirect_uri, each) for each in registered):
         fault = _("The post_logout_redirect_uri is not registered for this service.")
     else:

@@ -2,14 +2,14 @@
 
 The count is in the database, so it holds across processes and machines. A write on every read would be dear, so a
 process takes a sixtieth of the allowance at a time. A caller can be stopped that much early for each process, and
-is never let past the limit.
+is never let past the limit. Count outside any transaction, which could take the count back.
 """
 
 import threading
 from dataclasses import dataclass
 
 from django.db import connection
-from django.utils.translation import gettext as _
+from django.utils.translation import ngettext
 
 from accounts.rules.sign_in import network_of
 from audit.services.trail import Act, refused
@@ -45,10 +45,11 @@ shares: dict[tuple[str, int], _Share] = {}
 _lock = threading.Lock()
 
 
-def count(actor: Actor) -> None:
-    """Call it outside any transaction, which could take the count back."""
+def count_visit(actor: Actor) -> None:
+    """For a page of the sign-in. It is counted apart, so that a runaway app cannot keep its person from signing in."""
     count_network(actor)
-    count_caller(actor)
+    if actor.user_id:
+        _use(actor, f"visitor {actor.user_id}", actor.bank.limits.calls_per_user)
 
 
 def count_network(actor: Actor) -> None:
@@ -93,6 +94,9 @@ def _use(actor: Actor, name: str, most: int) -> None:
 
 
 def _too_many(wait: int) -> TooManyAttempts:
-    refusal = TooManyAttempts("rate_limited", _("Too many calls. Wait as Retry-After says."), retry_after=wait)
+    message = ngettext(
+        "Too many requests. Try again in %d second.", "Too many requests. Try again in %d seconds.", wait
+    )
+    refusal = TooManyAttempts("rate_limited", message % wait, retry_after=wait)
     refusal.recorded = True
     return refusal

@@ -1,6 +1,7 @@
 """Ending what a person has open: sessions, tokens, and the trust in their browsers. Callers are inside `audited`."""
 
 from collections import Counter
+from datetime import timedelta
 from uuid import UUID
 
 from django.db.models import QuerySet
@@ -44,6 +45,12 @@ def end_authorizations(act: Act, authorizations: QuerySet[Authorization], reason
 
 def end_tokens(act: Act, tokens: QuerySet[AccessToken], reason: str) -> None:
     end_authorizations(act, Authorization.objects.filter(access_token__in=tokens), reason)
+
+
+def shorten_tokens(longest: timedelta) -> None:
+    """For the API and introspection. A service that checks offline goes by the token's own `exp`."""
+    latest = (clock.now() + longest).replace(microsecond=0)
+    AccessToken.objects.filter(expires__gt=latest).update(expires=latest)
 
 
 def end_others(act: Act, user_id: UUID, reason: str) -> None:

@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
 from accounts.models import Approval, Institution
-from accounts.services import approvals, effects, steps
+from accounts.services import approvals, effects, revocation, steps
 from accounts.services.approvals import Kind, Plan, Preview, Terms, differences
 from accounts.services.effects import Effect
 from accounts.services.figures import FIGURES
@@ -80,6 +80,8 @@ def _apply(act: Act, terms: Terms, reason: str) -> None:
     institution.overrides = {name: value for name, value in new.items() if value != shipped[name]}
     institution.save(update_fields=["preset", "overrides"])
     steps.refuse_locking_out(actor, able)
+    if new["longest_token"] < old["longest_token"]:
+        revocation.shorten_tokens(actor.bank.limits.with_stored(new).longest_token)
     changes = [f"{name}: {old[name]} to {value}" for name, value in new.items() if value != old[name]]
     record(EventType.SETTINGS_CHANGED, act, justification=reason, preset=preset, changes=changes)
 

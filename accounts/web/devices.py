@@ -42,7 +42,7 @@ def sign_out_app(request: Request, authorization_id: UUID) -> HttpResponse:
 
 
 @admits(Door.CUSTOMER, devices.END, methods=ACTION)
-def withdraw_consent(request: Request, consent_id: int) -> HttpResponse:
+def withdraw_consent(request: Request, consent_id: UUID) -> HttpResponse:
     devices.withdraw_consent(actor=request.actor, consent_id=consent_id)
     return _done(request, _("That app has been signed out everywhere, and must ask you again."))
 

@@ -34,6 +34,6 @@ urlpatterns = [
     path("security/devices/<uuid:browser_id>/forget/", devices.forget_browser, name="forget_browser"),
     path("security/sessions/<uuid:session_id>/end/", devices.end_session, name="end_session"),
     path("security/apps/<uuid:authorization_id>/end/", devices.sign_out_app, name="sign_out_app"),
-    path("security/consents/<int:consent_id>/withdraw/", devices.withdraw_consent, name="withdraw_consent"),
+    path("security/consents/<uuid:consent_id>/withdraw/", devices.withdraw_consent, name="withdraw_consent"),
     path("security/tokens/<int:token_id>/end/", devices.end_token, name="end_token"),
 ]

@@ -46,8 +46,8 @@ class Input(serializers.Serializer[None]):
 
 
 class Body(Input):
-    """A field that is not understood is refused: a misspelt "reference" must not be dropped in silence."""
-
+    # No docstring, which the schema would show for every body.
+    # A field that is not understood is refused: a misspelt "reference" must not be dropped in silence.
     def validate(self, attrs: Any) -> Any:
         if unknown := sorted(self.initial_data.keys() - self.fields.keys())[:_MOST_UNKNOWN_NAMED]:
             raise serializers.ValidationError({scrub(name, 40): _("There is no such field.") for name in unknown})

@@ -10,10 +10,11 @@ from django.test import Client
 from oauth2_provider.models import AccessToken, Application, Grant, RefreshToken
 
 from accounts.models import Authorization, SigningKey, User
-from accounts.services import grants
+from accounts.services import grants, settings
 from audit.models import Change, Event
 from audit.selectors import own
 from banking.management import jobs
+from tests.support.admin import WHY
 from tests.support.oauth import CALLBACK, App, error, part_of, register, works
 from tests.support.sample import Api
 
@@ -229,3 +230,13 @@ def test_renewals_are_recorded_and_stay_out_of_the_customers_activity(bank):
     assert app.refresh(tokens).status_code == 200
     assert bank.events().last().event_type == "token_refreshed"
     assert own.activity(bank.actor("customer")).rows == before
+
+
+def test_the_strict_preset_ends_a_sign_in_with_only_a_password_and_shortens_every_token(bank, clock):
+    app = register(bank, refresh="rotating")
+    weak, strong = app.tokens("customer2"), app.tokens("customer")
+    bank.approve(settings.choose_preset(actor=bank.staff("admin"), preset="strict", reason=WHY))
+    clock.shift(timedelta(minutes=10))
+    assert works(weak) == works(strong) == "token_expired"
+    assert error(app.refresh(weak)) == BAD_GRANT
+    assert app.refresh(strong).status_code == 200

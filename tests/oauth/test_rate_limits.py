@@ -53,3 +53,12 @@ def test_processes_that_take_shares_never_pass_the_limit_together(bank, clock, m
         monkeypatch.setattr(rate_limits, "shares", processes[turn % 3])
         seen += statuses(api, 1)
     assert (seen.count(200), seen[:180], bank.events(reason="rate_limited").count()) == (190, [200] * 180, 1)
+
+
+def test_a_runaway_app_does_not_keep_its_person_from_signing_in(bank, clock):
+    bank.set(calls_per_user=10)
+    assert statuses(bank.api("customer"), 11)[-1] == 429
+    browser, address = bank.browser("customer"), App(bank).address()
+    pages = [browser.get(address) for _visit in range(11)]
+    assert [page.status_code for page in pages] == [200] * 10 + [429]
+    assert b"Try again in 60 seconds" in pages[-1].content

@@ -36,7 +36,7 @@ def test_each_level_is_asked_once(bank):
 
 def test_someone_without_the_level_is_told_and_can_go_back(bank):
     visit = register(bank, auth={"levels": ["cc"]}).send("customer", browser=bank.browser("customer"))
-    assert "a factor that you do not have" in visit.page
+    assert "a factor that you do not have. You need: Smart card." in visit.page
     assert visit.press(allow="yes").result is None
     assert visit.press(method="totp", code=bank.totp("customer")).result is None
     assert visit.press(deny="yes").result["error"] == "access_denied"
