@@ -1,6 +1,7 @@
 from importlib import import_module
 
-from django.apps import AppConfig
+from django.apps import AppConfig, apps
+from django.db.models.signals import post_migrate
 from django.utils.translation import gettext_lazy as _
 
 
@@ -9,6 +10,10 @@ class BankingConfig(AppConfig):
     verbose_name = _("Banking")
 
     def ready(self) -> None:
+        from banking.services.first_seal import start_after_migrate
+
+        # On audit's turn, which is after accounts has checked the keys and installed the shipped roles.
+        post_migrate.connect(start_after_migrate, sender=apps.get_app_config("audit"))
         # One tells the decision about accounts and customers, and the other registers a kind of request.
         for module in ("selectors.resources", "services.classification"):
             import_module(f"banking.{module}")

@@ -2,6 +2,7 @@
 
 import os
 import sys
+from importlib import import_module
 from importlib.metadata import version
 
 from django.core.exceptions import ImproperlyConfigured
@@ -15,7 +16,8 @@ Usage: paysecure COMMAND [options]
   init           Create a real bank and its keys
   serve          Run the web server
   worker         Run the job runner
-  verify         Check the books
+  verify         Check the books, the audit trail, and that an event accounts for every right
+  verify_export  Check an evidence file, with only the bank's public key
   explain        Say whether a user may do something, and why
   inventory      List users, roles, permissions, grants, resources and live tokens
   load_services  Register apps and other OAuth services from a YAML file
@@ -25,6 +27,12 @@ Usage: paysecure COMMAND [options]
   card_bridge    Let the bank's pages use the smart card in this computer
 
 `paysecure help COMMAND` describes one."""
+
+# These run on a card holder's or an auditor's computer, where there is no bank to read settings from.
+AWAY_FROM_THE_BANK = {
+    "card_bridge": "paysecure.card_bridge.command",
+    "verify_export": "audit.management.verify_export",
+}
 
 # Installed libraries bring these. Each would change rights or history with no record, or print a key.
 WITHDRAWN = (
@@ -52,17 +60,15 @@ def main() -> None:
     if command in ("--version", "version"):
         sys.stdout.write(f"PaySecure {version('paysecure')}\n")
         return
-    if command == "card_bridge" or sys.argv[1:3] == ["help", "card_bridge"]:
-        # It runs on the card holder's computer, where there is no bank to read settings from.
-        from paysecure.card_bridge.command import main as card_bridge
-
-        card_bridge(sys.argv[2:] if command == "card_bridge" else ["--help"])
+    name, arguments = (sys.argv[2], ["--help"]) if command == "help" else (command, sys.argv[2:])
+    if name in AWAY_FROM_THE_BANK:
+        import_module(AWAY_FROM_THE_BANK[name]).main(arguments)
         return
     if command.startswith(WITHDRAWN):
         sys.exit(f"`{command}` is not available: it would go around the access decision and the audit trail.")
     if command == "demo":
         # The sample bank stays on this machine, whatever the shell has set for a real one.
-        for name in ("PAYSECURE_URL", "EMAIL_URL"):
+        for name in ("PAYSECURE_URL", "EMAIL_URL", "PAYSECURE_AUDIT_LOG", "PAYSECURE_ALERT_WEBHOOK"):
             os.environ.pop(name, None)
     os.umask(0o077)
     os.environ["DJANGO_SETTINGS_MODULE"] = "paysecure.settings"

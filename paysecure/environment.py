@@ -1,10 +1,12 @@
 """Reads the environment variables into settings, or says which one is wrong."""
 
+import base64
 import ipaddress
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import SplitResult, urlsplit
 
 import environ
 from django.core.exceptions import ImproperlyConfigured
@@ -20,6 +22,10 @@ def home() -> Path:
     return Path(os.environ.get("PAYSECURE_HOME") or ".paysecure").expanduser().absolute()
 
 
+def _is_plain_loopback(url: SplitResult) -> bool:
+    return url.scheme == "http" and url.hostname in [host.strip("[]") for host in LOOPBACK_HOSTS]
+
+
 def public_url() -> tuple[str, str]:
     """The bank's origin, spelled as a browser spells it, and its host."""
     value = os.environ.get("PAYSECURE_URL") or "http://localhost:8000"
@@ -32,7 +38,7 @@ def public_url() -> tuple[str, str]:
     if url.scheme not in ("http", "https") or not url.hostname or url.path.strip("/") or url.query:
         raise unusable
     host = f"[{url.hostname}]" if ":" in url.hostname else url.hostname
-    if url.scheme == "http" and host not in LOOPBACK_HOSTS:
+    if url.scheme == "http" and not _is_plain_loopback(url):
         raise ImproperlyConfigured("PAYSECURE_URL must start with https:// unless it names localhost.")
     default_port = 443 if url.scheme == "https" else 80
     return f"{url.scheme}://{host}" + ("" if port in (None, default_port) else f":{port}"), host
@@ -66,8 +72,7 @@ def breach_source() -> str | Path:
         raise unusable from None
     if url.scheme not in ("http", "https") or not url.hostname or port == 0 or "#" in value or " " in value:
         raise unusable
-    host = f"[{url.hostname}]" if ":" in url.hostname else url.hostname
-    if url.scheme == "http" and host not in LOOPBACK_HOSTS:
+    if url.scheme == "http" and not _is_plain_loopback(url):
         raise ImproperlyConfigured("PAYSECURE_BREACH_SOURCE must start with https:// unless it names localhost.")
     # Without the slash, the five characters would run into the host, the port or the last part of the path.
     return url.geturl() + ("" if url.query or url.path.endswith("/") else "/")
@@ -79,6 +84,65 @@ def card_bridge() -> str:
     if not (port.isascii() and port.isdigit() and len(port) <= 5 and 1 <= int(port) <= 65535):
         raise ImproperlyConfigured("PAYSECURE_CARD_BRIDGE_PORT must be a number from 1 to 65535.")
     return f"http://127.0.0.1:{int(port)}"
+
+
+@dataclass(frozen=True)
+class Destination:
+    kind: str
+    # A path or a host.
+    place: str = ""
+    port: int = 0
+
+
+def audit_log() -> Destination | None:
+    value = os.environ.get("PAYSECURE_AUDIT_LOG")
+    unusable = ImproperlyConfigured(
+        "PAYSECURE_AUDIT_LOG must be stdout, a file's full path, syslog://host:514, syslog+tls://host:6514 "
+        "or syslog:///dev/log. UDP is not offered, because it loses events without a word."
+    )
+    if not value or value == "stdout":
+        return Destination("stdout") if value else None
+    if value.startswith("/"):
+        return Destination("file", value)
+    try:
+        url = urlsplit(value)
+        port, host = url.port, (url.hostname or "").encode("idna").decode()
+    except ValueError:
+        raise unusable from None
+    usual_port = {"syslog": 514, "syslog+tls": 6514}.get(url.scheme)
+    if url.scheme == "syslog" and not url.netloc and url.path.startswith("/"):
+        return Destination("socket", url.path)
+    if not usual_port or not host or port == 0 or url.path.strip("/"):
+        raise unusable
+    return Destination(url.scheme, host, port or usual_port)
+
+
+@dataclass(frozen=True, repr=False)
+class Webhook:
+    url: str
+    secret: bytes
+
+
+def alert_webhook() -> Webhook | None:
+    if not (value := os.environ.get("PAYSECURE_ALERT_WEBHOOK")):
+        return None
+    try:
+        url = urlsplit(value)
+        is_safe = url.port != 0 and url.hostname and (url.scheme == "https" or _is_plain_loopback(url))
+    except ValueError:
+        is_safe = False
+    if not is_safe:
+        raise ImproperlyConfigured("PAYSECURE_ALERT_WEBHOOK must start with https://, or with http:// for localhost.")
+    try:
+        given = os.environ.get("PAYSECURE_ALERT_WEBHOOK_SECRET", "")
+        secret = base64.b64decode(given.removeprefix("whsec_"), validate=True)
+    except ValueError:
+        secret = b""
+    if not 24 <= len(secret) <= 64:
+        raise ImproperlyConfigured(
+            "PAYSECURE_ALERT_WEBHOOK_SECRET must be 24 to 64 bytes in base64. `openssl rand -base64 32` makes one."
+        )
+    return Webhook(value, secret)
 
 
 def database(home: Path) -> dict[str, Any]:

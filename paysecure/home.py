@@ -4,7 +4,7 @@ import fcntl
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from django.core.exceptions import ImproperlyConfigured
@@ -31,13 +31,19 @@ def write_private(path: Path, content: bytes) -> None:
 
 
 @contextmanager
-def file_lock(home: Path, name: str) -> Iterator[None]:
-    """Keep out every other thread and process on this machine that asks for the same name."""
+def file_lock(home: Path, name: str, *, wait: bool = True) -> Iterator[bool]:
+    """Keep out every other thread and process on this machine that asks for the same name.
+
+    Yields whether it got the lock, which it always does if it waits.
+    """
     (home / "locks").mkdir(mode=0o700, exist_ok=True)
     descriptor = os.open(home / "locks" / name, os.O_CREAT | os.O_RDWR, 0o600)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
+        is_held = False
+        with suppress(BlockingIOError):
+            fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            is_held = True
+        yield is_held
     finally:
         os.close(descriptor)
 

@@ -35,8 +35,14 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 def serve(
-    listener: socket.socket, *, workers: int, when_ready: Callable[[], None], on_exit: Callable[[], None] = lambda: None
+    listener: socket.socket,
+    *,
+    workers: int,
+    when_ready: Callable[[], None],
+    on_exit: Callable[[], None] = lambda: None,
+    in_each: Callable[[], None] = lambda: None,
 ) -> None:
+    """`in_each` is called in each process that answers requests, as it starts."""
     # A connection or pool must not be shared with forked workers.
     connection.close()
     if connection.vendor == "postgresql":
@@ -56,6 +62,7 @@ def serve(
             "forwarded_allow_ips": "",
             "secure_scheme_headers": {},
             "when_ready": lambda arbiter: when_ready(),
+            "post_worker_init": lambda worker: in_each(),
             "on_exit": lambda arbiter: on_exit(),
         }
     ).run()

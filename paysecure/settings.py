@@ -13,6 +13,8 @@ PAYSECURE_URL, _host = environment.public_url()
 PAYSECURE_TRUSTED_PROXIES = environment.trusted_proxies()
 PAYSECURE_BREACH_SOURCE = environment.breach_source()
 PAYSECURE_CARD_BRIDGE = environment.card_bridge()
+PAYSECURE_AUDIT_LOG = environment.audit_log()
+PAYSECURE_ALERT_WEBHOOK = environment.alert_webhook()
 # Only the `demo` command turns this on, in its own process. No variable can.
 PAYSECURE_SERVES_DEMO = False
 

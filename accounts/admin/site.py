@@ -15,6 +15,7 @@ from django.utils.translation import gettext_lazy as _
 from accounts.selectors import approvals, people, reviews
 from accounts.services import cases
 from accounts.web.sign_in import logout
+from audit.selectors import alerts
 from audit.services.enforcement import offers
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import detour, local_path
@@ -59,6 +60,7 @@ def desk(request: Request) -> HttpResponse:
         "admin/desk.html",
         _("Your desk"),
         cases=people.open_cases(actor),
+        alerts_waiting=alerts.waiting(actor),
         waiting=approvals.waiting(actor),
         reviews=reviews.waiting_for(actor),
         can_elevate=offers(actor, Permission.REQUEST_ELEVATION),

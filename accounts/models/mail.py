@@ -1,5 +1,6 @@
 import json
 import uuid
+from typing import Any
 
 from django.db import models
 from django.db.models import Q
@@ -27,10 +28,10 @@ class Mail(models.Model):
         indexes = (models.Index(fields=["due_at"], condition=Q(sent_at=None), name="mail_to_send"),)
 
     @property
-    def content(self) -> dict[str, str]:
-        content: dict[str, str] = json.loads(keyring().decrypt(self.content_sealed, f"mail:{self.id}"))
+    def content(self) -> dict[str, Any]:
+        content: dict[str, Any] = json.loads(keyring().decrypt(self.content_sealed, f"mail:{self.id}"))
         return content
 
     @content.setter
-    def content(self, value: dict[str, str]) -> None:
+    def content(self, value: dict[str, Any]) -> None:
         self.content_sealed = keyring().encrypt(json.dumps(value).encode(), f"mail:{self.id}")

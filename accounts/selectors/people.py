@@ -32,6 +32,10 @@ def usernames(ids: Collection[UUID | None]) -> dict[UUID | None, str]:
     return dict(User.objects.filter(id__in=[each for each in ids if each]).values_list("id", "username"))
 
 
+def role_names() -> dict[int, str]:
+    return dict(Role.objects.values_list("pk", "name"))
+
+
 def customers() -> QuerySet[User]:
     assignments = RoleAssignment.objects.live(clock.now()).filter(role__reach=Reach.OWN)
     return User.objects.filter(id__in=assignments.values("user"))

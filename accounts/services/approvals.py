@@ -155,9 +155,18 @@ def _is_only_administrator(actor: Actor) -> bool:
     return not has_password and not joined.exists()
 
 
+def _apply_request(act: Act, request: Approval, terms: Terms, lines: Sequence[Line]) -> None:
+    kind = KINDS[request.kind]
+    kind.apply(act, terms, request.justification)
+    # Settings, flows, calendars and card authorities wait for a second person only when they would allow more.
+    if kind.permission == Permission.MANAGE_SETTINGS:
+        words = _("At the request of %(who)s: %(what)s.") % {"who": request.requester.username, "what": kind.title}
+        alerts.control_weakened(act, words, *map(str, lines), reason=request.justification)
+
+
 def _act_alone(act: Act, request: Approval, terms: Terms, lines: Sequence[Line]) -> None:
     actor, kind = act.actor, KINDS[request.kind]
-    kind.apply(act, terms, request.justification)
+    _apply_request(act, request, terms, lines)
     _settle(act, request, Status.ALONE, EventType.ACTED_ALONE, "")
     words = _("%(who)s, the bank's only administrator, did this without a second person: %(what)s.")
     what = f"{kind.title} ({request.subject.username})" if request.subject else kind.title
@@ -255,7 +264,7 @@ def _decide(actor: Actor, approval_id: UUID, comment: str, *, approving: bool) -
             _settle(act, request, Status.STALE, EventType.APPROVAL_REJECTED, stale.extra["why"])
             raise
         applying = replace(act, resource=plan.resource, approving=(str(request.id), request.requester.username))
-        KINDS[request.kind].apply(applying, terms, request.justification)
+        _apply_request(applying, request, terms, plan.lines)
         shown = {
             "gains": [f"{each.who}: {'; '.join(each.gains)}" for each in effects if each.gains],
             "losses": [f"{each.who}: {'; '.join(each.loses)}" for each in effects if each.loses],

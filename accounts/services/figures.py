@@ -121,6 +121,16 @@ GROUPS: dict[Any, dict[str, Figure]] = {
         "approval_lifetime": Figure(_("Life of a request for approval"), LOWER, 1, 30, DAYS),
         "record_own_reads": _switch(_("Record customers' reads of their own data"), safer_on=True),
     },
+    _("Alerts"): {
+        "burst_window": Figure(_("Window for a burst"), HIGHER, 1, 1440, MINUTES),
+        "burst_lockouts": Figure(_("Lockouts in the bank that make a burst"), LOWER, 2, 1_000),
+        "burst_refusals": Figure(_("Refusals of one person or address that make a burst"), LOWER, 2, 1_000),
+        "browsing_window": Figure(_("Window for customers opened"), HIGHER, 5, 1440, MINUTES),
+        "browsing_customers": Figure(_("Customers opened by one member of staff that raise an alert"), LOWER, 2, 1_000),
+        "sealer_delay": Figure(_("Wait for the seal that raises an alert"), LOWER, 1, 60, MINUTES),
+        "alert_fold": Figure(_("Repeats of an alert are folded for"), LOWER, 5, 1440, MINUTES),
+        "digest_interval": Figure(_("Time between digests of administrators' actions"), LOWER, 1, 168, HOURS),
+    },
     _("Access for a time"): {
         "longest_elevation": Figure(_("Longest elevation"), LOWER, 15, 480, MINUTES),
         "longest_consent": Figure(_("Longest access that technical support can ask for"), LOWER, 1, 168, HOURS),

@@ -32,12 +32,16 @@ def queue(user: User, bank: Bank, subject: str, template: str, **context: object
 def queue_for(
     address: str, user: User | None, bank: Bank, subject: str, template: str, context: dict[str, object]
 ) -> None:
-    """In the context, `link` is the one address that the HTML links to, and `urgent` puts it first in line."""
+    """In the context, `link` is the one address that the HTML links to, and `urgent` puts it first in line.
+
+    `files` gives the text of each attachment, by its name.
+    """
     body = render_to_string(
         f"mail/{template}.txt", {"user": user, "bank": bank, "url": settings.PAYSECURE_URL, **context}
     )
     message = Mail(user=user, urgent=bool(context.get("urgent")), queued_at=clock.now(), due_at=clock.now())
-    message.content = {"to": address, "subject": subject, "body": body, "link": str(context.get("link", ""))}
+    link, files = str(context.get("link", "")), context.get("files", {})
+    message.content = {"to": address, "subject": subject, "body": body, "link": link, "files": files}
     message.save(force_insert=True)
 
 
@@ -74,6 +78,9 @@ def _send(message: Mail, bank: Bank) -> bool:
     try:
         mail = EmailMultiAlternatives(content["subject"], content["body"], sender, [content["to"]])
         mail.attach_alternative(html, "text/html")
+        for name, text in content.get("files", {}).items():
+            # Not as text, whose line ends a mail server may change.
+            mail.attach(name, text.encode(), "application/octet-stream")
         mail.send()
     # Python's header parser raises all kinds on an odd address, and one message must never stop the rest.
     except Exception as error:

@@ -27,15 +27,14 @@ from accounts.services import (
 from accounts.services.approvals import Line, Plan
 from accounts.services.words import moment
 from audit.models import Event, EventType
+from audit.models.event import ROUTINE_REASONS
 from audit.services.trail import Act
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Reach
-from paysecure.core.decision import ROUTINE, Reason
 from paysecure.core.resource import Resource
 
 MOST_CUSTOMERS = 500
 _FAILURES = (EventType.ACCESS_DENIED, EventType.SIGN_IN_FAILED, EventType.CODE_FAILED)
-_ROUTINE = (*ROUTINE, Reason.SESSION_EXPIRED, "token_expired", "insufficient_user_authentication")
 
 
 def _latest(events: QuerySet[Event], by: str) -> dict[Any, datetime]:
@@ -192,7 +191,9 @@ class SignIns(Sort):
     prefix = "user"
 
     def items(self, *, since: datetime, least: int, staff_only: bool) -> Iterator[ReviewItem]:
-        events = Event.objects.filter(timestamp__gte=since, event_type__in=_FAILURES).exclude(reason__in=_ROUTINE)
+        events = Event.objects.filter(timestamp__gte=since, event_type__in=_FAILURES).exclude(
+            reason__in=ROUTINE_REASONS
+        )
         reasons: dict[UUID, Counter[str]] = defaultdict(Counter)
         for user_id, reason, count in events.values_list("user_id", "reason").annotate(Count("id")).order_by():
             if user_id is not None:

@@ -18,6 +18,7 @@ from accounts.selectors.rights import policies_naming
 from accounts.services import alerts, approvals, effects, permission_words, safeguards, steps
 from accounts.services.approvals import Kind, Line, Plan, Terms, differences
 from accounts.services.effects import Effect
+from accounts.services.role_contents import contents_of, noting_changes
 from audit.models import EventType
 from audit.services.trail import Act, record
 from paysecure.core.actor import Actor, Reach
@@ -158,31 +159,27 @@ def _apply(act: Act, terms: Terms, reason: str) -> None:
     old, new = _read(terms, roles)
     contacts = alerts.security_contacts()
     stored = StoredPermission.objects.values_list("pk", "content_type__app_label", "codename")
-    with safeguards.keeping_control(act.actor):
+    with safeguards.keeping_control(act.actor), noting_changes():
         role, _is_new = Role.objects.update_or_create(key=new.key, defaults={"name": new.name, "reach": new.reach})
         role.permissions.set([pk for pk, *name in stored if permission_name(*name) in new.permissions])
         role.includes.set(Role.objects.filter(key__in=new.includes))
         role.excludes.set(Role.objects.filter(key__in=new.excludes))
     steps.refuse_locking_out(act.actor, able)
 
-    before, after = _contents(old), _contents(new)
+    before, after = contents_of(old), contents_of(new)
     changes: Terms = {"added": sorted(after - before), "removed": sorted(before - after)}
     record(EventType.ROLE_EDITED, act, justification=reason, new=old is None, **changes)
     if dropped := contacts - alerts.security_contacts():
         words = _("After an edit of the role %(role)s, these people get no more alerts: %(who)s.")
         said = words % {"role": new.name, "who": ", ".join(sorted(user.username for user in dropped))}
         alerts.send(act, "contacts_dropped", _("Fewer people will get alerts"), said, reason, also_to=dropped)
+    if old and (freed := old.excludes - new.excludes):
+        words = _("The role %(role)s can now be held with: %(what)s.")
+        alerts.control_weakened(act, words % {"role": new.name, "what": ", ".join(sorted(freed))}, reason=reason)
     gained = _after(roles, new).permissions_of(new.key) - roles.permissions_of(new.key) if old else set()
     if gained & ADMINISTRATIVE:
         words = _("The role %(role)s now holds: %(what)s.") % {"role": new.name, "what": ", ".join(sorted(gained))}
         alerts.send(act, "administrator_granted", _("Administrator rights were granted"), words, reason)
-
-
-def _contents(role: RoleFacts | None) -> set[str]:
-    if role is None:
-        return set()
-    links = {"includes": role.includes, "excludes": role.excludes}
-    return {*role.permissions, *(f"{how} {key}" for how, keys in links.items() for key in keys)}
 
 
 def terms_without(key: str, permission: str) -> Terms:
@@ -205,8 +202,9 @@ def _plan_deleting(actor: Actor, terms: Terms) -> Plan:
 
 
 def _apply_deleting(act: Act, terms: Terms, reason: str) -> None:
-    removed = sorted(_contents(graph.load_graph().roles[terms["key"]]))
-    Role.objects.get(key=terms["key"]).delete()
+    removed = sorted(contents_of(graph.load_graph().roles[terms["key"]]))
+    with noting_changes():
+        Role.objects.get(key=terms["key"]).delete()
     record(EventType.ROLE_DELETED, act, justification=reason, removed=removed)
 
 

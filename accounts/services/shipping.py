@@ -3,16 +3,20 @@
 from typing import Any
 
 from django.apps import apps
+from django.conf import settings
 from django.contrib.auth.models import Permission as StoredPermission
 from django.contrib.contenttypes.models import ContentType
+from django.core.management import CommandError
 from django.db import transaction
 
 from accounts.access import actors
 from accounts.models import Flow, Institution, Policy, Role
 from accounts.rules.shipped import CUSTOMER_FLOW, FLOWS, POLICIES, ROLES, STAFF_FLOW
+from accounts.services.institution import keys_fit
+from accounts.services.role_contents import noting_changes
 from audit.models import EventType
 from audit.services.enforcement import require
-from audit.services.trail import record
+from audit.services.trail import audited, record
 from paysecure.core.permissions import Permission
 from paysecure.db import schema
 
@@ -23,11 +27,23 @@ _FILED_UNDER = {"accounts": "User", "audit": "Event", "banking": "Account"}
 def install_after_migrate(**_: Any) -> None:
     if not schema.is_current():
         return
-    with transaction.atomic():
-        added = _install_roles(_install_permissions()) + _install_policies() + _install_flows()
-        if added and Institution.objects.exists():
-            act = require(actors.server(Permission.MANAGE_ROLES), Permission.MANAGE_ROLES)
+    if not Institution.objects.exists():
+        with transaction.atomic():
+            _install()
+        return
+    if settings.PAYSECURE_KEYS is None or not keys_fit():
+        # What it recorded would never verify.
+        raise CommandError(
+            f"{settings.PAYSECURE_HOME} does not hold this bank's keys. Put its keys.json back, and migrate again."
+        )
+    act = require(actors.server(Permission.MANAGE_ROLES), Permission.MANAGE_ROLES)
+    with audited(act), noting_changes():
+        if added := _install():
             record(EventType.RULES_SHIPPED, act, added=added)
+
+
+def _install() -> list[str]:
+    return _install_roles(_install_permissions()) + _install_policies() + _install_flows()
 
 
 def _install_permissions() -> dict[str, StoredPermission]:

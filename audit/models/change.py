@@ -1,13 +1,17 @@
 """Before and after: django-auditlog's entries, with personal details under a key per person."""
 
 import json
+from collections.abc import Mapping
 from contextvars import ContextVar
 from typing import Any, ClassVar
 from uuid import UUID
 
 from auditlog.models import AbstractLogEntry
+from django.contrib.contenttypes.models import ContentType
 from django.db import models
 
+from audit.models.seal import Authenticated
+from audit.rules.records import Record
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.keyring import new_key, seal, unseal
@@ -49,7 +53,9 @@ class Tracked:
         return {"person": self.concerns(), "personal": self.personal_fields}
 
 
-class Change(AbstractLogEntry):
+class Change(AbstractLogEntry, Authenticated):
+    kind, address_field = "change", "remote_addr"
+
     actor = None
     actor_email = None
     actor_id = models.UUIDField(null=True)
@@ -62,6 +68,13 @@ class Change(AbstractLogEntry):
         if self._state.adding:
             self._stamp()
         super().save(*args, **kwargs)
+
+    @classmethod
+    def record_of(cls, row: Mapping[str, Any]) -> Record:
+        """It names its model, because a content type's id is the database's own. So a tracked model keeps its name."""
+        record = super().record_of(row)
+        record["model"] = ".".join(ContentType.objects.get_for_id(record.pop("content_type_id")).natural_key())
+        return record
 
     def _stamp(self) -> None:
         self.timestamp = clock.now()

@@ -1,7 +1,18 @@
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
+from audit.models.seal import Authenticated
+from paysecure.core.decision import ROUTINE, Reason
 from paysecure.db import guards
+
+# Refusals that anyone meets on a working day.
+ROUTINE_REASONS = (
+    *ROUTINE,
+    Reason.NOT_SIGNED_IN,
+    Reason.SESSION_EXPIRED,
+    "token_expired",
+    "insufficient_user_authentication",
+)
 
 
 class EventType(models.TextChoices):
@@ -82,6 +93,7 @@ class EventType(models.TextChoices):
     ACCESS_CHECKED = "access_checked", _("Access explained")
     INVENTORY_READ = "inventory_read", _("Inventory read")
     ALERT = "alert", _("Security alert")
+    ALERT_ACKNOWLEDGED = "alert_acknowledged", _("Alert acknowledged")
     INVITATION_ISSUED = "invitation_issued", _("One-time link issued")
     PASSWORD_SET = "password_set", _("Password set")
     FACTOR_STARTED = "factor_started", _("Factor set-up started")
@@ -96,7 +108,12 @@ class EventType(models.TextChoices):
     STAFF_READ = "staff_read", _("Staff read")
     CUSTOMER_READ = "customer_read", _("Customer read their own data")
     TRAIL_READ = "trail_read", _("Audit trail read")
-    BOOKS_VERIFIED = "books_verified", _("Books checked")
+    TRAIL_EXPORTED = "trail_exported", _("Audit trail exported")
+    LOG_STARTED = "log_started", _("Sealing started")
+    JOURNAL_ADOPTED = "journal_adopted", _("Earlier posting sealed")
+    CHECKPOINT_SENT = "checkpoint_sent", _("Checkpoint sent to auditors")
+    VERIFICATION_ASKED = "verification_asked", _("Verification asked for")
+    BOOKS_VERIFIED = "books_verified", _("Books and trail verified")
 
     ACCOUNT_OPENED = "account_opened", _("Account opened")
     ACCOUNT_CLOSED = "account_closed", _("Account closed")
@@ -133,8 +150,14 @@ class Purpose(models.TextChoices):
     INVESTIGATION = "investigation", _("Investigation")
 
 
-class Event(models.Model):
+def _newest_by(field: str, name: str, condition: models.Q | None = None) -> models.Index:
+    return models.Index(fields=[field, "timestamp", "id"], condition=condition, name=f"event_by_{name}")
+
+
+class Event(Authenticated):
     """One line of the trail. It names people by id and has no foreign keys, so nothing can rewrite it."""
+
+    kind, address_field = "event", "ip_address"
 
     timestamp = models.DateTimeField()
     event_type = models.CharField(max_length=40)
@@ -165,10 +188,15 @@ class Event(models.Model):
     class Meta:
         default_permissions = ()
         indexes = (
-            models.Index(fields=["user_id", "id"], name="event_by_user"),
-            models.Index(fields=["customer_id", "id"], name="event_by_customer"),
-            models.Index(fields=["event_type", "id"], name="event_by_type"),
-            models.Index(fields=["timestamp"], name="event_by_time"),
+            models.Index(fields=["timestamp", "id"], name="event_by_time"),
+            _newest_by("user_id", "user"),
+            _newest_by("username", "username"),
+            _newest_by("customer_id", "customer"),
+            _newest_by("event_type", "type"),
+            _newest_by("ip_address", "address"),
+            _newest_by("result", "result", ~models.Q(result=Result.SUCCESS)),
+            _newest_by("case_id", "case", models.Q(case_id__isnull=False)),
+            models.Index(fields=["request_id"], name="event_by_request"),
             models.Index(
                 fields=["right_used", "timestamp"], condition=models.Q(right_used__isnull=False), name="event_by_right"
             ),

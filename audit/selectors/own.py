@@ -8,6 +8,7 @@ from django.db.models import Q
 from django.utils.translation import gettext as _
 
 from audit.models import Event, EventType, Result
+from audit.selectors.filters import IN_TIME
 from audit.services.enforcement import require
 from paysecure.core.actor import Actor, Channel
 from paysecure.core.permissions import Permission
@@ -68,7 +69,8 @@ def activity(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[A
     require(actor, Permission.VIEW_OWN_TRAIL, own_user(actor))
     own = Q(user_id=actor.id) & ~Q(channel=Channel.ADMIN) & ~_ROUTINE
     about_them = Q(customer_id=actor.id, event_type__in=_ABOUT_THEM)
-    page = page_of(Event.objects.filter(own | about_them), by=["id"], cursor=cursor, size=size)
+    theirs = Event.objects.filter(own)
+    page = page_of(theirs, also=[Event.objects.filter(about_them)], by=IN_TIME, cursor=cursor, size=size)
     return Page([_activity(actor, event) for event in page.rows], page.next_cursor)
 
 
@@ -104,7 +106,7 @@ def staff_access(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Pa
         case_id__isnull=False,
         concealed=False,
     )
-    page = page_of(events, by=["id"], cursor=cursor, size=size)
+    page = page_of(events, by=IN_TIME, cursor=cursor, size=size)
     what: dict[str, str] = {
         Permission.OPEN_CASE: _("Opened a case"),
         Permission.VIEW_CUSTOMER: _("Your profile"),

@@ -1,15 +1,15 @@
 """The trail as staff read it. Each read is itself recorded."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from datetime import UTC, date, datetime, time
+from dataclasses import dataclass, replace
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Q, QuerySet
+from django.db.models import Count, Q, QuerySet
 from django.utils.translation import gettext as _
 
 from audit.models import Change, Event, EventType, PersonKey
+from audit.selectors.filters import IN_TIME, NOBODY, Filters
 from audit.services.enforcement import allows, missing, require
 from audit.services.trail import Act, record, refused
 from paysecure.core.actor import Actor, Channel
@@ -17,29 +17,14 @@ from paysecure.core.decision import Reason
 from paysecure.core.errors import AccessDenied, Refusal
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import CONFIDENTIAL, Resource
-from paysecure.core.text import mask_numbers
 from paysecure.db.paging import Page, page_of
 
 TRAIL = Resource("trail")
-# Stands for a name that nobody has, so that filtering by it finds nothing.
-NOBODY = UUID(int=0)
 EVENTS_PER_PAGE = 50
 _MOST_CHANGES = 50
 
 # The trail knows people only by id. Its pages hand in the means to learn more.
 Describe = Callable[[Actor, UUID], Resource]
-
-
-@dataclass(frozen=True, kw_only=True)
-class Filters:
-    username: str = ""
-    customer_id: UUID | None = None
-    event_type: str = ""
-    result: str = ""
-    ip_address: str = ""
-    request_id: str = ""
-    since: date | None = None
-    until: date | None = None
 
 
 @dataclass(frozen=True)
@@ -62,12 +47,13 @@ def _share_of(actor: Actor, customer_id: UUID | None, describe: Describe) -> tup
         # Only auditors see who has looked at them. Other staff learn that as any customer does.
         found_them = Q(event_type=EventType.CUSTOMERS_SEARCHED, details__found__icontains=str(actor.id))
         about_them = Q(customer_id=actor.id) | found_them
-        events = Event.objects.exclude(about_them & ~Q(staff_role="") & ~Q(user_id=actor.id))
+        by_staff = ~Q(staff_role="") | Q(event_type=EventType.ALERT)
+        events = Event.objects.exclude(about_them & by_staff & ~Q(user_id=actor.id))
     elif customer_id is not None and customer_id in actor.cases:
         act = require(actor, Permission.VIEW_CUSTOMER_TRAIL, describe(actor, customer_id))
         # Staff work outside a case, such as a refused attempt, could give an investigation away.
         events = Event.objects.filter(Q(case_id__isnull=False) | ~Q(channel=Channel.ADMIN))
-        events = events.filter(customer_id=customer_id, concealed=False)
+        events = events.filter(customer_id=customer_id, concealed=False).exclude(event_type=EventType.ALERT)
     else:
         raise _outside_the_case(actor)
     if not allows(actor, Permission(act.action), replace(act.resource or TRAIL, classification=CONFIDENTIAL)):
@@ -85,22 +71,36 @@ def _concerning(act: Act, resource: Resource) -> Act:
     return act.about(resource).under(act.actor.cases.get(resource.owner_id) if resource.owner_id else None)
 
 
-def search(actor: Actor, filters: Filters, *, describe: Describe, cursor: str = "") -> Page[Event]:
-    """Staff without the whole trail read the customer that they name, or else the one of their latest case."""
+def matching(actor: Actor, filters: Filters, describe: Describe) -> tuple[QuerySet[Event], Act]:
+    """Staff without the whole trail read the customer that they name, or else the one of their latest case.
+
+    The caller records the read.
+    """
     events, act = _share_of(actor, filters.customer_id or next(iter(actor.cases), None), describe)
     if filters.customer_id not in (None, NOBODY):
         act = _concerning(act, replace(TRAIL, owner_id=filters.customer_id))
-    given = {name: value for name, value in asdict(filters).items() if value}
-    events = events.filter(**{name: value for name, value in given.items() if name not in ("since", "until")})
-    if filters.since:
-        events = events.filter(timestamp__gte=datetime.combine(filters.since, time.min, UTC))
-    if filters.until:
-        events = events.filter(timestamp__lte=datetime.combine(filters.until, time.max, UTC))
-    page = page_of(events, by=["id"], cursor=cursor, size=EVENTS_PER_PAGE)
-    if filters.username:
-        given["username"] = mask_numbers(filters.username)
-    record(EventType.TRAIL_READ, act, filters=[f"{name}={value}" for name, value in given.items()])
+    return filters.narrow(events), act
+
+
+def search(
+    actor: Actor, filters: Filters, *, describe: Describe, cursor: str = "", size: int = EVENTS_PER_PAGE
+) -> Page[Event]:
+    events, act = matching(actor, filters, describe)
+    page = page_of(events, by=IN_TIME, cursor=cursor, size=size)
+    record(EventType.TRAIL_READ, act, filters=filters.described())
     return page
+
+
+def privileged_access(
+    actor: Actor, filters: Filters, *, describe: Describe, cursor: str = ""
+) -> tuple[Page[Event], dict[UUID | None, int]]:
+    """With the number of reads under each case on the page."""
+    require(actor, Permission.VIEW_TRAIL, TRAIL)
+    page = search(actor, replace(filters, privileged=True), describe=describe, cursor=cursor)
+    events, _act = _share_of(actor, None, describe)
+    reads = events.filter(case_id__in={NOBODY, *filter(None, (event.case_id for event in page.rows))})
+    by_case = reads.values_list("case_id").annotate(reads=Count("id", filter=Q(event_type=EventType.STAFF_READ)))
+    return page, dict(by_case.order_by())
 
 
 def read_event(actor: Actor, event_id: int, *, describe: Describe) -> tuple[Event, list[Difference]]:

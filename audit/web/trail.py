@@ -1,92 +1,87 @@
-from typing import Any
-from uuid import UUID
+"""Searching the trail, its timelines, the report of privileged access, and one event."""
 
-from django import forms
+from typing import Any
+from urllib.parse import urlencode
+
 from django.http import HttpResponse
-from django.shortcuts import render
-from django.utils import timezone
-from django.utils.translation import gettext_lazy as _
+from django.utils.translation import gettext as _
 
 from accounts.selectors import people
-from audit.models import EventType, Result
-from audit.selectors import trail
-from paysecure.core.permissions import Permission
-from paysecure.core.text import fold
-from paysecure.http.forms import Form
+from audit.selectors import overview, trail
+from audit.selectors.filters import Filters
+from audit.web import sentences
+from audit.web.differences import as_id, as_label, in_words
+from audit.web.forms import FilterForm, ReportForm
+from audit.web.frame import readers, rows_of, show, whole_trail
 from paysecure.http.request import Request
-from paysecure.http.routes import Door, admits
-
-readers = admits(Door.STAFF, Permission.VIEW_TRAIL, Permission.VIEW_CUSTOMER_TRAIL)
 
 
-def _day(label: Any) -> forms.DateField:
-    return forms.DateField(
-        label=label,
-        required=False,
-        input_formats=["%Y-%m-%d"],
-        widget=forms.DateInput({"type": "date"}),
-        error_messages={"invalid": _("Enter a date like 2027-01-31.")},
-    )
+def _cursor(request: Request) -> str:
+    return request.GET.get("cursor", "")
 
 
-class FilterForm(Form):
-    username = forms.CharField(label=_("Done by (username)"), required=False, max_length=64)
-    customer = forms.CharField(label=_("Concerning (username)"), required=False, max_length=64)
-    event_type = forms.ChoiceField(label=_("Event"), required=False, choices=[("", _("Any")), *EventType.choices])
-    result = forms.ChoiceField(label=_("Result"), required=False, choices=[("", _("Any")), *Result.choices])
-    since = _day(_("From (UTC)"))
-    until = _day(_("To (UTC)"))
-    ip_address = forms.GenericIPAddressField(label=_("Address"), required=False)
-    request_id = forms.RegexField(
-        r"^[0-9a-f]{32}\Z",
-        label=_("Request id"),
-        required=False,
-        strip=True,
-        error_messages={"invalid": _("A request id is 32 characters, 0-9 and a-f.")},
-    )
-
-    def clean(self) -> None:
-        since, until = self.cleaned_data.get("since"), self.cleaned_data.get("until")
-        if since and until and until < since:
-            self.add_error("until", _("The last day is before the first."))
-
-    def filters(self) -> trail.Filters:
-        values = dict(self.cleaned_data)
-        customer = values.pop("customer")
-        values["username"] = fold(values["username"])
-        return trail.Filters(**values, customer_id=(people.id_of(customer) or trail.NOBODY) if customer else None)
+def _given(form: ReportForm) -> dict[str, Any]:
+    return {name: value for name, value in form.cleaned_data.items() if value}
 
 
 @readers
 def events(request: Request) -> HttpResponse:
-    actor = request.actor
-    timezone.activate("UTC")
-    form = FilterForm(request.GET)
-    context: dict[str, Any] = {"form": form, "whole": trail.reads_whole_trail(actor)}
+    form, found = FilterForm(request.GET), {}
     if form.is_valid():
-        cursor = request.GET.get("cursor", "")
-        page = trail.search(actor, form.filters(), describe=people.describe_user, cursor=cursor)
-        names = people.usernames({event.customer_id for event in page.rows})
-        context |= {"page": page, "rows": [(event, names.get(event.customer_id)) for event in page.rows]}
-    return render(request, "audit/events.html", context)
+        page = trail.search(request.actor, form.filters(), describe=people.describe_user, cursor=_cursor(request))
+        found = {"page": page, "rows": rows_of(page.rows), "export": urlencode(_given(form))}
+        found["customer_id"] = page.rows[0].customer_id if page.rows and form.cleaned_data["customer"] else None
+        found["user_id"] = page.rows[0].user_id if page.rows and form.cleaned_data["username"] else None
+    return show(request, "events", "events", form=form, **found)
+
+
+@whole_trail
+def privileged(request: Request) -> HttpResponse:
+    form, found = ReportForm(request.GET), {}
+    if form.is_valid():
+        page, reads = trail.privileged_access(
+            request.actor, form.filters(), describe=people.describe_user, cursor=_cursor(request)
+        )
+        rows = [(row, reads.get(row.event.case_id)) for row in rows_of(page.rows)]
+        found = {"page": page, "rows": rows, "export": urlencode(_given(form) | {"privileged": "on"})}
+    return show(request, "privileged", "privileged", form=form, **found)
+
+
+@readers
+def timeline(request: Request, **which: Any) -> HttpResponse:
+    """`which` is the one filter that the route names."""
+    ((by, value),) = which.items()
+    page = trail.search(request.actor, Filters(**which), describe=people.describe_user, cursor=_cursor(request))
+    rows = rows_of(page.rows)
+    # From the events, so that the title tells no more than the reader's share does.
+    first, unknown = next(iter(rows), None), _("this person")
+    titles = {
+        "customer_id": _("What concerns %s") % ((first and first.concerning) or unknown),
+        "user_id": _("What %s did") % ((first and first.event.username) or unknown),
+        "case_id": _("A case on %s") % first.concerning if first else _("A case"),
+        "request_id": _("One request to the server"),
+        "approval_id": _("A request for approval"),
+    }
+    context = {"title": titles[by], "by": by, "value": value, "export": urlencode(which)}
+    return show(request, "timeline", "events", page=page, rows=rows, **context)
 
 
 @readers
 def event(request: Request, event_id: int) -> HttpResponse:
-    timezone.activate("UTC")
     found, differences = trail.read_event(request.actor, event_id, describe=people.describe_user)
     details = dict(found.details)
-    shared_with = UUID(details["shared_with"]) if details.get("shared_with") else None
-    names = people.usernames({found.customer_id, shared_with})
-    if shared_with:
-        details["shared_with"] = names.get(shared_with)
-    context = {
-        "event": found,
-        "concerning": names.get(found.customer_id),
-        "differences": differences,
-        "details": [
-            (name.replace("_", " ").capitalize(), ", ".join(value) if isinstance(value, list) else str(value))
-            for name, value in sorted(details.items())
-        ],
-    }
-    return render(request, "audit/event.html", context)
+    if shared_with := as_id(details.get("shared_with")):
+        details["shared_with"] = people.usernames({shared_with}).get(shared_with, "")
+    standing, position = overview.standing_of(found)
+    return show(
+        request,
+        "event",
+        "events",
+        event=found,
+        row=rows_of([found])[0],
+        differences=in_words(differences),
+        details=[(as_label(name), sentences.as_text(v)) for name, v in sorted(details.items())],
+        approval_id=as_id(found.resource_id if found.resource_type == "approval" else details.get("approval")),
+        standing=standing.name,
+        position=position,
+    )

@@ -6,6 +6,7 @@ from uuid import UUID
 from django.db import connection
 from django.utils.translation import gettext as _
 
+from banking.ledger.digests import digest_of
 from banking.models import Account, Entry, Journal
 from paysecure.core import clock
 from paysecure.core.errors import RuleBroken
@@ -75,4 +76,5 @@ def post(*, key: str, legs: Legs, reference: str) -> tuple[Journal, bool]:
         account = Account.objects.filter(id=entry.account_id)
         account.update(balance_minor=entry.balance_after_minor, entry_count=entry.sequence)
     journal.save(force_insert=True)
+    journal.digest = digest_of(journal, entries)
     return journal, True

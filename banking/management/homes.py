@@ -7,6 +7,8 @@ from django.conf import settings
 from django.core.management import CommandError, call_command
 
 from accounts.management.base import stored_bank_is_demo
+from audit.selectors import log
+from paysecure.core import clock
 from paysecure.core.keyring import Keyring
 from paysecure.home import file_lock, read_keys, write_keys
 
@@ -41,4 +43,7 @@ def setting_up(*, is_demo: bool) -> Iterator[bool]:
         # A real bank is upgraded only when its operator says so.
         if is_demo or not exists:
             call_command("migrate", verbosity=0, skip_checks=True)
+        if not exists and (folder := log.latest_file().parent).exists():
+            # They are of a bank whose database is gone.
+            folder.rename(folder.with_name(f"checkpoints-before-{clock.now():%Y%m%dT%H%M%S%f}"))
         yield not exists

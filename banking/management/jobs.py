@@ -3,6 +3,7 @@
 from accounts.access import actors
 from accounts.services import (
     api_keys,
+    dispatches,
     erasure,
     housekeeping,
     mail,
@@ -10,15 +11,41 @@ from accounts.services import (
     resets,
     review_schedule,
     revocation_lists,
+    seal_alerts,
     signing_keys,
+    watching,
 )
-from banking.services import share_notices
+from audit.services import counting, forwarding, webhook
+from banking.services import books, share_notices
 from paysecure.core.actor import Actor, Channel
 from paysecure.core.permissions import Permission
 
 
 def _worker() -> Actor:
-    return actors.server(Permission.RUN_JOBS, channel=Channel.JOB)
+    return actors.server(Permission.RUN_JOBS, Permission.VERIFY, channel=Channel.JOB)
+
+
+def run_trail() -> None:
+    """Seals what has been written, then reads it for alerts and charts."""
+    is_behind = True
+    while is_behind:
+        seal_alerts.seal(actor=(actor := _worker()))
+        is_behind = watching.watch_due(actor=actor) | counting.count_due(actor=actor)
+
+
+def run_outward() -> None:
+    """What goes to other systems, which may be slow or down."""
+    actor = _worker()
+    while webhook.post_due(actor=actor) | forwarding.forward_due(actor=actor):
+        pass
+
+
+def run_watchdog() -> None:
+    """For the web server. A worker that has stopped cannot say so, nor send the alert that does."""
+    actor = _worker()
+    if seal_alerts.check_for_stall(actor=actor):
+        mail.send_due(actor=actor)
+        webhook.post_due(actor=actor)
 
 
 def run_prompt() -> None:
@@ -39,10 +66,16 @@ def run_slow() -> None:
     signing_keys.rotate_if_due(actor=actor)
     erasure.destroy_keys(actor=actor)
     housekeeping.forget_expired(actor=actor)
+    dispatches.send_checkpoint(actor=actor)
+    dispatches.send_digest(actor=actor)
     revocation_lists.fetch_due(actor=actor)
+    books.verify_if_due(actor=actor)
 
 
 def run_due(*, tidy: bool) -> None:
+    run_trail()
     if tidy:
         run_slow()
     run_prompt()
+    run_trail()
+    run_outward()

@@ -25,6 +25,9 @@ class Journal(models.Model):
     reference = models.CharField(max_length=MAX_REFERENCE_LENGTH)
     booked_at = models.DateTimeField()
 
+    # Not stored. `post` sets it from what it wrote, so that the event never vouches for what was read back.
+    digest: str
+
     class Meta:
         default_permissions = ()
 

@@ -9,7 +9,7 @@ from django.db import transaction
 from accounts.access import actors
 from accounts.models import AuthenticatorApp, CodeToken, PaymentCode, User
 from accounts.services import browsers, institution, invitations, users
-from banking.sample import apps, credentials, governance, history, this_week
+from banking.sample import apps, credentials, governance, history, oversight, this_week
 from banking.sample.people import CONFIDENTIAL_ACCOUNT, NORTH_BRANCH, PEOPLE, Person
 from banking.services import accounts
 from banking.services.founding import open_books
@@ -42,7 +42,9 @@ def create_sample_bank() -> None:
             listed["premium"]["recovery_codes"] = this_week.happen(listed["officer"]["password"])
             apps.sign_in_on_a_phone("premium", listed["premium"]["password"])
         api_keys = {"reports": governance.happen(until=today)}
+        oversight.happen(until=today, password=listed["customer2"]["password"])
         credentials.write({"users": listed, "services": services, "api_keys": api_keys})
+    oversight.do_the_days_work()
 
 
 def _found(year: int) -> None:

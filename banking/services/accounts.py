@@ -10,7 +10,7 @@ from accounts.services import factors
 from accounts.services.cases import clean_reason
 from audit.models import EventType
 from audit.services.trail import audited, record
-from banking.ledger import posting
+from banking.ledger import digests, posting
 from banking.models import Account, Journal
 from banking.models.account import MAX_ACCOUNT_NAME_LENGTH
 from banking.models.journal import MAX_REFERENCE_LENGTH
@@ -69,7 +69,7 @@ def credit_account(*, actor: Actor, account_id: UUID, amount_minor: int, referen
         )
         if is_new:
             amount = actor.bank.currency.labelled(amount_minor)
-            record(EventType.ACCOUNT_CREDITED, act, amount=amount, journal=str(journal.id))
+            record(EventType.ACCOUNT_CREDITED, act, amount=amount, **digests.for_event(journal))
     return journal
 
 

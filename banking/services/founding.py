@@ -13,6 +13,7 @@ from audit.services.enforcement import require
 from audit.services.trail import audited, record
 from banking.models import Account
 from banking.services.accounts import unused_number
+from banking.services.first_seal import start_log
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 
@@ -32,6 +33,7 @@ def open_books(*, name: str, currency: str, time_zone: str, hours: Hours = ORDIN
                 floor_minor=None,
             )
             record(EventType.ACCOUNT_OPENED, act.about(Resource("account", str(settlement.id))))
+        start_log(is_upgrade=False)
 
 
 def found_real_bank(*, name: str, currency: str, time_zone: str, admin_email: str) -> str:

@@ -12,7 +12,7 @@ from accounts.services.challenge import Prompt
 from accounts.services.signatures import Binding
 from audit.models import EventType
 from audit.services.trail import Act, audited, record
-from banking.ledger import posting
+from banking.ledger import digests, posting
 from banking.models import Account, Transfer
 from banking.models.journal import MAX_REFERENCE_LENGTH
 from banking.models.transfer import EXPIRED, MAX_KEY_LENGTH
@@ -232,7 +232,7 @@ def _complete(act: Act, transfer: Transfer, *, confirmed_with: str) -> None:
     transfer.status, transfer.confirmed_with = Status.COMPLETED, confirmed_with
     transfer.journal, transfer.completed_at = journal, journal.booked_at
     transfer.save(update_fields=["status", "confirmed_with", "journal", "completed_at"])
-    _record(EventType.TRANSFER_COMPLETED, act, transfer, journal=str(journal.id), confirmed_with=confirmed_with)
+    _record(EventType.TRANSFER_COMPLETED, act, transfer, confirmed_with=confirmed_with, **digests.for_event(journal))
 
 
 def _record(event_type: EventType, act: Act, transfer: Transfer, **details: str) -> None:

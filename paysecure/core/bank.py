@@ -77,6 +77,15 @@ class Limits:
     calls_per_user: int = 600
     calls_per_network: int = 6_000
 
+    burst_window: timedelta = timedelta(minutes=10)
+    burst_lockouts: int = 5
+    burst_refusals: int = 20
+    browsing_window: timedelta = timedelta(hours=1)
+    browsing_customers: int = 25
+    sealer_delay: timedelta = timedelta(minutes=2)
+    alert_fold: timedelta = timedelta(hours=1)
+    digest_interval: timedelta = timedelta(hours=24)
+
     def stored(self) -> dict[str, Any]:
         """As JSON, with lengths of time in seconds."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -77,3 +77,6 @@ class Keyring:
         """A keyed name for a value that must be matched later but never stored."""
         message = f"{context}\0{text}".encode(errors="surrogatepass")
         return hmac.new(self.signing_key.encode(), message, "sha256").hexdigest()
+
+    def key_for(self, purpose: str) -> bytes:
+        return bytes.fromhex(self.digest("", purpose))

@@ -51,7 +51,7 @@ def test_a_safer_setting_counts_from_the_next_request_and_a_weaker_one_waits(ban
     for _ in range(2):
         assert client.post(page_of(request), {"verdict": "approve", "comment": "Fine"}).status_code == 302
     assert (limits(bank).password_min_length, limits(bank).lockout_failures) == (20, 6)
-    assert bank.subjects("admin") == ["Your request has been decided"]
+    assert bank.subjects("admin") == ["A control was weakened", "Your request has been decided"]
     event = bank.events(event_type="approval_given").get()
     assert (event.username, event.justification, event.details["requested_by"]) == ("compliance", "Fine", "admin")
 

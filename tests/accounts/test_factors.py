@@ -63,13 +63,12 @@ def test_enrolment(bank, mailoutbox):
     assert "An authenticator app was added" in [each.subject for each in mailoutbox]
 
 
-def test_replacing_the_payment_code(bank, mailoutbox):
+def test_replacing_the_payment_code(bank):
     transfer, old = bank.start(1_00), bank.secrets["customer"]["payment_code"]
     client = bank.browser("customer")
     assert [client.post("/security/payment-code/").status_code for _ in range(2)] == [302, 409]
 
-    mail.send_due(actor=actors.server(Permission.RUN_JOBS))
-    new = re.search(r"\b\d{12}\b", mailoutbox[-1].body)[0]
+    new = re.search(r"\b\d{12}\b", bank.mail("customer")[-1]["body"])[0]
     assert new != old
     assert new == bank.user("customer").payment_code.code
     assert bank.confirm(transfer).status == "completed"

@@ -11,6 +11,7 @@ from django.test.utils import CaptureQueriesContext
 from accounts.models import ApiKey, Policy, Review, ReviewItem, Role
 from accounts.services import api_keys, reviews, role_changes
 from audit.models import Event
+from audit.services.trail import Act, audited
 from banking.management import jobs
 from paysecure.core import clock as bank_clock
 from tests.support.admin import WHY, code_of
@@ -179,7 +180,8 @@ def test_a_right_that_ends_meanwhile_settles_itself(bank):
 @pytest.mark.parametrize("removes", [False, True])
 def test_an_overdue_review_alerts_once_and_removes_only_by_setting(bank, clock, removes):
     bank.set(overdue_review_removes=removes)
-    Policy.objects.create(key="office", terms={"when": {"outside_networks": ["127.0.0.0/8"]}})
+    with audited(Act(bank.staff("admin"), "test")):
+        Policy.objects.create(key="office", terms={"when": {"outside_networks": ["127.0.0.0/8"]}})
     for _ in range(3):
         post_password(Client(), "auditor", "wrong")
     bank.give_role("teller", "support")

@@ -87,7 +87,10 @@ def test_forms(bank, who, url, fields):
         ("customer", "/api/v1/accounts/{account}/transactions", "q cursor limit"),
         ("support", "/admin/banking/customer/", "q"),
         ("admin", "/admin/accounts/user/", "q o p all _popup _to_field password__startswith"),
-        ("auditor", "/audit/", "username customer event_type result since until ip_address request_id cursor"),
+        ("auditor", "/audit/", "username customer event_type result since until ip_address request_id cursor text"),
+        ("auditor", "/audit/privileged/", "cursor"),
+        ("auditor", "/audit/alerts/", "cursor show"),
+        ("auditor", "/audit/export/", "customer_id case_id privileged earlier_size text"),
     ],
 )
 def test_queries(bank, who, url, names):

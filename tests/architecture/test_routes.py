@@ -26,7 +26,7 @@ from accounts.models import (
     SignIn,
 )
 from accounts.services import invitations, registration, staff_resets
-from audit.models import Event
+from audit.models import Alert, Event
 from audit.services.trail import audited
 from banking.services import consents, transfers
 from paysecure.core.permissions import Permission
@@ -69,6 +69,7 @@ OWNER = admits({"customer"}, hidden_from={"premium"})
 
 ONLY_THEIRS = admits({"customer"}, hidden_from=ROLES.keys() - {"customer"})
 ADMIN, ADMIN_UNDER_A_CASE = admits({"admin"}), admits({"admin"}, case={"admin"})
+WHOLE_TRAIL, AUDITOR = admits(TRAIL - {"support"}), admits({"auditor"})
 OVERSEERS = {"admin", "auditor", "compliance"}
 SEE_SETTINGS = SEE_ACCESS = admits(OVERSEERS)
 READ_PROFILES = {"support", "moderator", "admin", "techsupport", "manager"}
@@ -121,6 +122,23 @@ EXPECTED = {
     "transfer_cancel": OWNER,
     "audit": admits(TRAIL, case={"support"}),
     "audit_event": admits(TRAIL, case={"support"}),
+    "audit_events": admits(TRAIL, case={"support"}),
+    "audit_customer": admits(TRAIL, case={"support"}),
+    "audit_staff": admits(TRAIL, case={"support"}),
+    "audit_case": admits(TRAIL, case={"support"}),
+    "audit_approval": admits(TRAIL, case={"support"}),
+    "audit_request": admits(TRAIL, case={"support"}),
+    "audit_privileged": WHOLE_TRAIL,
+    "audit_alerts": WHOLE_TRAIL,
+    "audit_alert": WHOLE_TRAIL,
+    "audit_seal": WHOLE_TRAIL,
+    "audit_checkpoint": WHOLE_TRAIL,
+    "audit_public_key": WHOLE_TRAIL,
+    "audit_verify": AUDITOR,
+    "audit_export": AUDITOR,
+    "audit_csv": AUDITOR,
+    "audit_jsonl": AUDITOR,
+    "audit_evidence": AUDITOR,
     "api_me": admits(CUSTOMERS),
     "api_accounts": admits(CUSTOMERS),
     "api_account": OWNER,
@@ -346,11 +364,13 @@ def address(bank, name):
         "customer_id": lambda: bank.user("customer").id,
         "share_id": lambda: share().id,
         "transfer_id": lambda: transfer().id,
-        "case_id": lambda: bank.open_case("support", "premium").id,
+        "case_id": lambda: bank.open_case("advisor" if name == "audit_case" else "support", "premium").id,
         "event_id": lambda: Event.objects.filter(username="customer").latest("id").id,
         "app_label": lambda: "banking",
+        "alert_id": lambda: Alert.objects.get(code="own_account").id,
+        "request_id": lambda: "0" * 32,
     }
-    arguments = {argument: values[argument]() for argument in ROUTES[name].pattern.converters}
+    arguments = {argument: values[argument]() for argument in ROUTES[name].pattern.regex.groupindex}
     return reverse(name, kwargs=arguments) + EXPECTED[name]["query"].format(
         token=token(), account=values["account_id"]()
     )
@@ -367,7 +387,7 @@ def outcome(response, name):
     assert target != "/verify/", "every session here is fresh"
     if status == 401 or (target == "/login/" and "nobody" not in EXPECTED[name]["in"]):
         return "sign in"
-    if target.endswith("/case/") or b"case_required" in response.content * (status == 403):
+    if target.endswith("/case/") or (status == 403 and b"case_required" in response.content):
         return "case"
     return {403: "refused", 404: "hidden", 405: "no such method"}.get(status, "in")
 

@@ -11,7 +11,7 @@ from tests.support.sample import text
 
 
 def listed(bank, name, **filters):
-    return bank.browser(name, ["password", "totp"]).get("/audit/", filters).context["page"].rows
+    return bank.browser(name, ["password", "totp"]).get("/audit/events/", filters).context["page"].rows
 
 
 def look(bank, staff, customer, purpose="customer_request", reason="They called about a payment"):
@@ -38,7 +38,7 @@ def test_filters(bank, clock):
 
 def test_paging_reaches_the_first_event(bank):
     client, cursor, seen = bank.browser("auditor"), "", []
-    everything = list(Event.objects.order_by("-id"))
+    everything = list(Event.objects.order_by("-timestamp", "-id"))
     while cursor is not None:
         page = client.get("/audit/", {"cursor": cursor}).context["page"]
         seen, cursor = seen + page.rows, page.next_cursor

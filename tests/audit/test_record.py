@@ -27,6 +27,7 @@ def test_an_event_holds_the_whole_record(bank):
 
     (event,) = bank.events(action="banking.view_account").values()
     assert event.pop("timestamp").utcoffset().total_seconds() == 0
+    assert len(event.pop("mac")) == 64
     assert event == {
         "id": event["id"],
         "event_type": "staff_read",
@@ -100,7 +101,7 @@ def test_a_refusal_survives_the_rollback_once(bank):
     assert [(event.event_type, event.reason) for event in bank.events()] == [("request_refused", "insufficient_funds")]
 
 
-@pytest.mark.parametrize("table", ["audit_event", "audit_change", "banking_entry"])
+@pytest.mark.parametrize("table", ["audit_event", "audit_change", "audit_leaf", "audit_checkpoint", "banking_entry"])
 def test_the_tables_are_append_only(bank, table):
     around_row_triggers = {
         "postgresql": f"TRUNCATE {table}",
@@ -168,7 +169,7 @@ def test_personal_details_open_for_auditors_or_under_a_case_until_their_key_is_d
 
     def shown_to(name):
         page = text(bank.browser(name).get(url))
-        assert "is_active" in page
+        assert "Is active" in page
         return "18 Fictional Lane" in page
 
     assert shown_to("auditor")

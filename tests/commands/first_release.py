@@ -72,10 +72,23 @@ def store():
     state.apps.get_model("oauth2_provider", "AccessToken").objects.create(
         user=users["admin"], application=app, token=ACCESS_TOKEN, scope="openid", expires=now + timedelta(hours=1)
     )
+    store_history(state.apps.get_model, users["admin"], branch, now)
     mail = create("Mail", queued_at=now, due_at=now)
     content = {"to": "admin@bank.example", "subject": "Unsent", "body": "Queued before the upgrade"}
     mail.content_sealed = keys.encrypt(json.dumps(content).encode(), f"mail:{mail.id}")
     mail.save()
+
+
+def store_history(model, user, branch, now):
+    model("audit", "Event").objects.create(timestamp=now, event_type="signed_in", concealed=False, details={})
+    journal = model("banking", "Journal").objects.create(key="credit:1", booked_at=now)
+    for number, amount, more in (("1", -5, {"kind": "settlement", "floor_minor": None}), ("2", 5, {"owner": user})):
+        account = model("banking", "Account").objects.create(
+            number=number, branch=branch, balance_minor=amount, entry_count=1, **more
+        )
+        model("banking", "Entry").objects.create(
+            journal_id=journal.id, account_id=account.id, sequence=1, amount_minor=amount, balance_after_minor=amount
+        )
 
 
 if __name__ == "__main__":

@@ -137,15 +137,15 @@ def customer_sees_the_look(customer):
 
 
 def auditor_finds_it_all(auditor):
+    auditor.open_tab("Search")
     auditor.fill(customer="customer")
     auditor.press("Filter")
-    auditor.sees(
-        "Signed in", "25.00 USD", "1,500.00 USD", "Account share offered", "case_required", "Staff read", REASON
-    )
+    auditor.sees("customer signed in", "25.00 USD", "1,500.00 USD", "offered to share", "case_required")
+    auditor.sees("support read an account", REASON)
     auditor.look("audit")
-    auditor.follow("Account share accepted")
-    auditor.sees("customer2", "accepted_at")
+    auditor.follow("customer2 accepted a share")
+    auditor.sees("customer2", "Accepted at")
     auditor.look("event")
     auditor.page.goto("/audit/?username=support&event_type=staff_read")
-    auditor.follow("Staff read")
+    auditor.follow("support read")
     auditor.sees(REASON, "Support", "Looking into a payment")

@@ -12,6 +12,8 @@ from accounts.gate.session_store import SessionStore
 from accounts.models import Authorization, CodeToken, Institution, Mail, SignIn, User
 from accounts.services import approvals, cases, elevation, factors, resets, tokens, users
 from audit.models import Event
+from audit.services.trail import Act, audited
+from banking.management import jobs
 from banking.models import Account
 from banking.services import accounts, sharing, transfers
 from paysecure.core import clock
@@ -46,10 +48,18 @@ class Sample:
 
     def set(self, **values):
         """Settings, with nobody's approval."""
-        Institution.objects.update(overrides=Institution.objects.get().overrides | values)
+        self._change_bank(overrides=Institution.objects.get().overrides | values)
 
     def go_strict(self):
-        Institution.objects.update(preset="strict")
+        self._change_bank(preset="strict")
+
+    def _change_bank(self, **values):
+        with audited(Act(actors.server(), "test")):
+            Institution.objects.update_or_create(defaults=values)
+
+    def seal(self):
+        """What the worker does each second."""
+        jobs.run_trail()
 
     def mail(self, to=None):
         """What has been queued since the last look: `to`, `subject` and `body` of each."""

@@ -9,6 +9,7 @@ from django.conf import settings
 from accounts.management import base
 from banking.management import jobs
 from banking.management.homes import setting_up
+from banking.management.loops import start_watchdog
 from banking.sample.founding import create_sample_bank
 from paysecure import server
 from paysecure.home import DEMO_ADDRESS_FILE, write_private
@@ -45,4 +46,6 @@ class Command(base.Command):
             worker.wait()
 
         ready = f"\nPaySecure is running at {url}\nUsers, codes and a tour: {url}/demo/\nStop it with Ctrl-C."
-        server.serve(listener, workers=2, when_ready=lambda: self.say(ready), on_exit=stop_worker)
+        server.serve(
+            listener, workers=2, when_ready=lambda: self.say(ready), on_exit=stop_worker, in_each=start_watchdog
+        )

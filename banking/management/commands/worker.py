@@ -1,31 +1,21 @@
 import argparse
-import logging
 import os
 import signal
 import threading
-from collections.abc import Callable
 from typing import Any
 
 from django.core.management import CommandError
-from django.db import DatabaseError, connection
 
 from accounts.management import base
-from banking.management import jobs
+from banking.management import jobs, loops
 
-logger = logging.getLogger(__name__)
-_PROMPT_SECONDS, _SLOW_SECONDS = 0.25, 30
-
-
-def _try(job: Callable[[], None]) -> None:
-    try:
-        job()
-    except DatabaseError as error:
-        logger.warning("The database cannot be used (%s). Trying again.", type(error).__name__)
-        connection.close()
+_PROMPT_SECONDS = 0.25
+# Each has a thread and a connection of its own, so that a slow download never holds up a code or the seal.
+_SECONDS_BETWEEN = {jobs.run_trail: 1, jobs.run_outward: 1, jobs.run_slow: 30}
 
 
 class Command(base.Command):
-    help = "Run the jobs: send queued mail, fetch revocation lists, and clear what has expired."
+    help = "Run the jobs: seal the trail, raise alerts, send queued mail, and clear what has expired."
 
     def add_arguments(self, parser: argparse.ArgumentParser) -> None:
         parser.add_argument("--once", action="store_true", help="do what is due, then exit")
@@ -40,19 +30,10 @@ class Command(base.Command):
         stopping = threading.Event()
         for stop_signal in (signal.SIGINT, signal.SIGTERM):
             signal.signal(stop_signal, lambda *_: stopping.set())
-
-        def run_slow_jobs() -> None:
-            while True:
-                _try(jobs.run_slow)
-                if stopping.wait(_SLOW_SECONDS):
-                    return
-
-        # In a thread of its own, so that a slow download never holds up a code.
-        slow = threading.Thread(target=run_slow_jobs, daemon=True)
-        slow.start()
+        threads = [loops.in_background(job, seconds, stopping) for job, seconds in _SECONDS_BETWEEN.items()]
         while True:
-            _try(jobs.run_prompt)
+            loops.attempt(jobs.run_prompt)
             if stopping.wait(_PROMPT_SECONDS) or options["parent"] not in (None, os.getppid()):
                 return
-            if not slow.is_alive() and not stopping.is_set():
+            if not all(thread.is_alive() for thread in threads) and not stopping.is_set():
                 raise CommandError("A job failed, as shown above.")

@@ -4,6 +4,7 @@ from typing import Any
 from django.conf import settings
 
 from accounts.management import base
+from banking.management.loops import start_watchdog
 from paysecure import server
 
 
@@ -24,4 +25,4 @@ class Command(base.Command):
             )
         where = f"Listening on {options['bind']} port {options['port']} for {settings.PAYSECURE_URL}"
         listener = server.listen(options["bind"], options["port"])
-        server.serve(listener, workers=options["workers"], when_ready=lambda: self.say(where))
+        server.serve(listener, workers=options["workers"], when_ready=lambda: self.say(where), in_each=start_watchdog)

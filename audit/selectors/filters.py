@@ -1,0 +1,71 @@
+"""What a reader can narrow the trail by."""
+
+import json
+from dataclasses import asdict, dataclass
+from datetime import UTC, date, datetime, time
+from uuid import UUID
+
+from django.db import connection
+from django.db.models import Q, QuerySet, TextField
+from django.db.models.expressions import RawSQL
+
+from audit.models import Event, EventType
+from paysecure.core.text import mask_numbers
+
+IN_TIME = ("timestamp", "id")
+SHORTEST_TEXT, LONGEST_TEXT = 3, 100
+# Stands for a name that nobody has, so that filtering by it finds nothing.
+NOBODY = UUID(int=0)
+
+# On PostgreSQL, the index `event_by_text` is on exactly this, in capitals.
+_TEXT = "justification || ' ' || action || ' ' || reason || ' ' || resource_id || ' ' || CAST(details AS text)"
+_PRIVILEGED = Q(event_type=EventType.STAFF_READ, case_id=None) | Q(
+    event_type__in=(
+        EventType.CASE_OPENED,
+        EventType.ELEVATION_STARTED,
+        EventType.ACTED_ALONE,
+        EventType.ADMINISTRATOR_RECOVERED,
+        EventType.TRAIL_EXPORTED,
+    )
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Filters:
+    username: str = ""
+    customer_id: UUID | None = None
+    event_type: str = ""
+    result: str = ""
+    ip_address: str = ""
+    request_id: str = ""
+    since: date | None = None
+    until: date | None = None
+    user_id: UUID | None = None
+    case_id: UUID | None = None
+    approval_id: UUID | None = None
+    text: str = ""
+    # Each case, each staff read outside one, and each use of a special power.
+    privileged: bool = False
+
+    def described(self) -> list[str]:
+        typed = ("username", "text")
+        return [f"{name}={mask_numbers(v) if name in typed else v}" for name, v in asdict(self).items() if v]
+
+    def narrow(self, events: QuerySet[Event]) -> QuerySet[Event]:
+        exact = ("username", "customer_id", "event_type", "result", "ip_address", "request_id", "user_id", "case_id")
+        events = events.filter(**{name: value for name in exact if (value := getattr(self, name))})
+        if self.since:
+            events = events.filter(timestamp__gte=datetime.combine(self.since, time.min, UTC))
+        if self.until:
+            events = events.filter(timestamp__lte=datetime.combine(self.until, time.max, UTC))
+        if self.privileged:
+            events = events.filter(_PRIVILEGED)
+        for text in filter(None, (self.text[:LONGEST_TEXT], str(self.approval_id or ""))):
+            events = events.alias(text=RawSQL(_TEXT, [], TextField())).filter(_containing(text))  # noqa: S611
+        return events
+
+
+def _containing(text: str) -> Q:
+    # The trail holds a long number only masked. In details a quote is escaped, and on SQLite an accent too.
+    in_json = json.dumps(text, ensure_ascii=connection.vendor == "sqlite")[1:-1]
+    return Q(*(("text__icontains", each) for each in sorted({text, mask_numbers(text), in_json})), _connector=Q.OR)

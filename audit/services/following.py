@@ -1,0 +1,63 @@
+"""Jobs that read the log in order, each from its own bookmark. The log has no gaps, so they miss nothing."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from datetime import timedelta
+
+from django.db import transaction
+
+from audit.models import Bookmark, Event, Leaf
+from audit.rules.records import Record
+from audit.selectors import log
+from paysecure.core import clock
+from paysecure.db.batches import BATCH
+from paysecure.db.locks import unless_running
+
+WATCH, COUNTS, DIGEST, VERIFY, CHECKPOINT = "watch", "counts", "digest", "verify", "checkpoint"
+DAY = timedelta(days=1)
+# So that a backlog never keeps the sealer waiting.
+_BATCHES_AT_A_TIME = 10
+
+
+def _bookmark(name: str) -> Bookmark:
+    return Bookmark.objects.filter(name=name).first() or Bookmark(name=name)
+
+
+def follow(name: str, handle: Callable[[list[Record]], None], *, writes: bool = True) -> bool:
+    """Hands over newly sealed events, each with its `position`, and returns whether more are waiting.
+
+    What `handle` writes to the database commits with the bookmark. Anything else it may do twice.
+    """
+    with unless_running(name) as is_ours:
+        if not is_ours:
+            return False
+        bookmark, size = _bookmark(name), log.size()
+        for start in range(bookmark.position, size, BATCH)[:_BATCHES_AT_A_TIME]:
+            bookmark.position, bookmark.ran_at = min(start + BATCH, size), clock.now()
+            leaves = Leaf.objects.filter(id__gte=start, id__lt=bookmark.position).order_by("id")
+            places = {(kind, row_id): place for place, kind, row_id in leaves.values_list("id", "kind", "row_id")}
+            rows = log.stored([each for each in places if each[0] == Event.kind])
+            # One that cannot be read has no type. `verify` names it.
+            events = [
+                rows[each].record | {"position": place}
+                for each, place in places.items()
+                if each in rows and "event_type" in rows[each].record
+            ]
+            with transaction.atomic() if writes else nullcontext():
+                if events:
+                    handle(events)
+                bookmark.save()
+        return bookmark.position < size
+
+
+@contextmanager
+def when_due(name: str, every: timedelta = DAY) -> Iterator[Bookmark | None]:
+    """Yields the job's bookmark if it is time to run it. A run that does not finish is due again at once."""
+    with unless_running(name) as is_ours:
+        bookmark, now = _bookmark(name), clock.now()
+        if not is_ours or (bookmark.ran_at and timedelta(0) <= now - bookmark.ran_at < every):
+            yield None
+            return
+        bookmark.ran_at = now
+        yield bookmark
+        bookmark.save()

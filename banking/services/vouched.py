@@ -1,0 +1,91 @@
+"""The rights and postings that the trail vouches for, as the database holds them now."""
+
+from collections.abc import Iterator
+from functools import partial
+
+from auditlog.registry import auditlog
+from django.core.exceptions import ObjectDoesNotExist
+from django.db.models import F, Model, Q
+
+from accounts.models import (
+    ApiKey,
+    DirectGrant,
+    Flow,
+    Institution,
+    OutsideResource,
+    Policy,
+    Role,
+    RoleAssignment,
+    User,
+)
+from accounts.services import role_contents
+from audit.services.testimony import JOURNAL, Thing, state_of
+from banking.ledger.digests import every_journal
+from banking.models import Account, AccountGrant, Consent, Share
+from banking.models.share import LEVEL_CODENAMES
+from paysecure.core.text import scrub
+from paysecure.db.batches import BATCH
+
+NAMES: dict[type[Model], str] = {
+    RoleAssignment: "Role assignment",
+    DirectGrant: "Direct grant",
+    Role: "Role",
+    Policy: "Policy",
+    OutsideResource: "Resource",
+    ApiKey: "API key",
+    Share: "Share",
+    Consent: "Consent",
+    Flow: "Sign-in flow",
+    Institution: "The bank's settings, row",
+    User: "User",
+    Account: "Account",
+}
+
+
+def _ignored(model: type[Model]) -> set[str]:
+    """Personal details are encrypted in the trail. And in an emergency an operator may disable users by hand."""
+    return {*getattr(model, "personal_fields", ()), *["is_active"] * (model is User)}
+
+
+def followed() -> dict[str, set[str]]:
+    return {model._meta.label_lower: _ignored(model) for model in NAMES}
+
+
+def _describe(row: Model) -> str:
+    try:
+        if isinstance(row, RoleAssignment | DirectGrant):
+            what = row.role.key if isinstance(row, RoleAssignment) else row.permission
+            more = f" ({what} for {row.user.username})"
+        else:
+            more = f" ({row.key})" if isinstance(row, Role) else f" ({row.username})" if isinstance(row, User) else ""
+    except ObjectDoesNotExist:
+        more = ""
+    return scrub(f"{NAMES[type(row)]} {row.pk}{more}", 300)
+
+
+def rows_of(model: type[Model]) -> Iterator[Thing]:
+    fields = set(auditlog.get_model_fields(model)["include_fields"]) - _ignored(model)
+    contents = role_contents.states() if model is Role else {}
+    for row in model._base_manager.order_by("pk").iterator(BATCH):
+        state = {**state_of(row, fields), **contents.get(row.pk, {})}
+        yield Thing(model._meta.label_lower, str(row.pk), state, partial(_describe, row))
+
+
+def journals() -> Iterator[Thing]:
+    for journal in every_journal():
+        yield Thing(JOURNAL, str(journal.id), {"digest": journal.digest}, partial("Journal {}".format, journal.id))
+
+
+def stray_grants(most: int) -> list[str]:
+    """The decision reads these rows, and the trail knows only the shares that they come from."""
+    fits = Q(user=F("share__user"), content_object=F("share__account"), share__ended_at=None)
+    fits &= Q(share__accepted_at__isnull=False)
+    at_its_level = Q()
+    for level, codename in LEVEL_CODENAMES.items():
+        at_its_level |= Q(share__level=level, permission__codename=codename)
+    sound = AccountGrant.objects.filter(fits & at_its_level).values("id")
+    strays = AccountGrant.objects.exclude(id__in=sound).order_by("id").values_list("id", "content_object")[:most]
+    return [
+        f"Grant {pk} on account {account} is not what its share gives: no event accounts for it."
+        for pk, account in strays
+    ]

@@ -1,0 +1,115 @@
+from datetime import timedelta
+
+import pytest
+from django.test import Client
+
+from accounts.services import role_changes
+from audit.models import Event, EventType
+from audit.web import sentences
+from banking.selectors import history
+from tests.support.admin import WHY
+from tests.support.sample import text
+
+
+def shown(bank, name, url, **filters):
+    return bank.browser(name).get(url, filters).context["page"].rows
+
+
+@pytest.mark.parametrize("words", ["dvořák", 'the "blue" card', "100%_sure", "4111 1111 1111 1234"])
+def test_text_is_found_in_a_reason(bank, words):
+    bank.open_case("support", "customer", reason='Dvořák lost the "blue" card 4111 1111 1111 1234, 100%_sure')
+    bank.open_case("support", "premium", reason="Dvorak lost the blue card, 100 and sure")
+    assert shown(bank, "auditor", "/audit/events/", text=words) == [bank.events().first()]
+    assert "4111" not in str(bank.events().last().details)
+
+
+def test_text_is_found_in_details(bank):
+    transfer = bank.pay(43_21)
+    bank.browser("support").get("/admin/banking/customer/", {"q": "Dvořák"})
+    assert {event.resource_id for event in shown(bank, "auditor", "/audit/events/", text="43.21")} == {str(transfer.id)}
+    assert [event.event_type for event in shown(bank, "auditor", "/audit/events/", text="vořák")] == [
+        "customers_searched"
+    ]
+
+
+def test_timelines(bank, clock):
+    clock.shift(timedelta(days=1))
+    case = bank.open_case("support", "customer")
+    history.history(bank.staff("support"), bank.account("customer").id)
+    under_the_case = list(bank.events())[::-1]
+    request = role_changes.request_role(
+        actor=bank.staff("admin"), user_id=bank.user("teller").id, role="support", reason=WHY
+    )
+    bank.approve(request)
+    approved = bank.events(event_type="approval_given").get()
+
+    assert shown(bank, "auditor", f"/audit/cases/{case.id}/") == under_the_case
+    for url in (f"/audit/customers/{case.customer_id}/", f"/audit/staff/{case.staff_id}/"):
+        assert [e for e in shown(bank, "auditor", url) if e.event_type != "trail_read"][:2] == under_the_case
+    kinds = [event.event_type for event in shown(bank, "auditor", f"/audit/approvals/{request.id}/")]
+    assert [kind for kind in kinds if kind != "trail_read"] == ["approval_given", "role_assigned", "approval_requested"]
+    assert {e.username for e in shown(bank, "auditor", f"/audit/requests/{approved.request_id}/")} == {"admin2"}
+    assert "support opened a case on customer." in text(bank.browser("auditor").get(f"/audit/cases/{case.id}/"))
+
+
+def test_no_timeline_takes_support_beyond_its_case(bank):
+    hidden = bank.open_case("moderator", "customer", "investigation")
+    other = bank.open_case("moderator", "premium")
+    bank.open_case("support", "customer")
+    for url in (f"cases/{hidden.id}", f"cases/{other.id}", f"staff/{other.staff_id}", f"staff/{other.customer_id}"):
+        page = bank.browser("support").get(f"/audit/{url}/")
+        assert {event.customer_id for event in page.context["page"].rows} <= {hidden.customer_id}
+        assert not any(word in text(page) for word in ("moderator", "premium"))
+    assert bank.browser("support").get(f"/audit/customers/{other.customer_id}/").status_code == 403
+    assert shown(bank, "support", "/audit/events/", text="called about", username="moderator") == []
+
+
+def test_the_report_of_privileged_access_gives_reasons_and_counts_reads(bank, clock):
+    clock.shift(timedelta(days=1))
+    bank.open_case("support", "customer", reason="They called about the rent")
+    for _twice in range(2):
+        history.history(bank.staff("support"), bank.account("customer").id)
+    bank.pay(1_00)
+    bank.elevate("teller", "moderator")
+    rows = bank.browser("auditor").get("/audit/privileged/").context["rows"]
+    assert [(row.sentence, row.event.justification, reads) for row, reads in rows[:2]] == [
+        ("admin2 elevated teller.", "Covering for a colleague", None),
+        ("support opened a case on customer.", "They called about the rent", 2),
+    ]
+
+
+def test_the_overview_counts_by_day_and_counts_each_event_once(bank, clock):
+    clock.shift(timedelta(days=40))
+    Client().post("/login/", {"username": "customer", "password": "no"})
+    clock.shift(timedelta(days=1))
+    Client().post("/login/", {"username": "customer2", "password": bank.password("customer2")})
+    bank.browser("teller").get("/audit/")
+    Client().get("/audit/")
+    bank.seal()
+    bank.seal()
+    charts = bank.browser("moderator").get("/audit/").context["charts"]
+    assert [[total for _series, total in chart.totals] for chart in charts] == [[1, 1], [1], [0], [0]]
+    assert [values for _day, values in charts[0].table[:3]] == [[1, 0], [0, 1], [0, 0]]
+
+
+def test_an_event_says_whether_it_is_sealed(bank):
+    bank.open_case("support", "customer")
+    client, url = bank.browser("auditor"), f"/audit/events/{bank.events().get().id}/"
+    assert "not yet sealed" in text(client.get(url))
+    bank.seal()
+    assert "Its proof was checked" in text(client.get(url))
+
+
+def test_before_and_after_name_people_and_roles(bank):
+    bank.give_role("teller", "support")
+    event = bank.events(event_type="role_assigned").get()
+    (difference,) = bank.browser("auditor").get(f"/audit/events/{event.id}/").context["differences"]
+    assert difference.fields == [("Is elevation", ["—", "No"]), ("Role", ["—", "Support"]), ("User", ["—", "teller"])]
+
+
+def test_every_event_has_plain_words():
+    assert sentences.SENTENCES.keys() == set(EventType)
+    for kind in EventType:
+        said = sentences.sentence(Event(event_type=kind, username="ann"), "bo")
+        assert said.endswith(".")
+        assert "%" not in said
