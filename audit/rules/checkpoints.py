@@ -1,5 +1,6 @@
 """A checkpoint: the size and root of the log at a moment, signed. The format is in docs/seal.md."""
 
+import codecs
 import hashlib
 import json
 from dataclasses import dataclass
@@ -61,7 +62,7 @@ class Checkpoint:
             version, at = given["format"], datetime.fromisoformat(given["at"])
             found = cls(given["size"], bytes.fromhex(given["root"]), at, bytes.fromhex(given["signature"]))
             is_whole = type(found.size) is int and 0 < found.size < LARGEST_LOG and len(found.root) == HASH_BYTES
-            is_whole = is_whole and time_text(at) == given["at"]
+            is_whole = is_whole and at.tzinfo is not None and bool(time_text(at))
         except (KeyError, TypeError, ValueError, OverflowError):
             is_whole = False
         if not is_whole:
@@ -81,7 +82,8 @@ def _small_file(path: Path) -> bytes:
         raise Unusable(str(error.strerror).lower()) from None
     if len(content) > MOST_BYTES:
         raise Unusable(f"it is longer than {MOST_BYTES:,} bytes")
-    return content
+    # As PowerShell saves a file.
+    return content.decode("utf-16", "replace").encode() if content.startswith(codecs.BOM_UTF16_LE) else content
 
 
 def read_checkpoint(path: Path, key: Ed25519PublicKey) -> Checkpoint:

@@ -93,29 +93,32 @@ def _check_event(line: dict[str, Any], checkpoint: Checkpoint) -> None:
 
 def check(file: IO[bytes], key: Ed25519PublicKey, held: Checkpoint | None = None) -> Checked:
     """Reads one line at a time. Raises Unusable, naming the first bad line."""
-    digest, number = hashlib.sha256(), 0
-    while text := file.readline(LONGEST_LINE + 1):
-        number += 1
+    digest, checkpoint, about, proved = hashlib.sha256(), None, None, 0
+    # What is signed is each line's content, so an editor's line ends and blank lines accuse nobody.
+    numbered = enumerate(iter(lambda: file.readline(LONGEST_LINE + 1), b""), start=1)
+    lines = ((number, text) for number, text in numbered if text.strip())
+    for number, text in lines:
         try:
             if len(text) > LONGEST_LINE:
                 raise Unusable(f"it is longer than {LONGEST_LINE:,} bytes")
             line = read_object(text)
-            if number == 1:
+            if checkpoint is None:
                 checkpoint, about = _read_heading(line, key, held), line["about"]
             elif "end" in line:
                 events, left_out, signature = (line["end"][name] for name in ("events", "left_out", "signature"))
-                if line != {"end": {"events": number - 2, "left_out": int(left_out), "signature": signature}} or not (
+                if line != {"end": {"events": proved, "left_out": int(left_out), "signature": signature}} or not (
                     is_signed(key, bytes.fromhex(signature), _statement(events, left_out, digest.hexdigest()))
                 ):
                     raise Unusable("the lines above are not those that were exported: one was changed, added or cut")
-                if file.read(1):
+                if next(lines, None):
                     raise Unusable("something has been added after it, and it is the last")
                 return Checked(checkpoint, about, events, left_out)
             else:
                 _check_event(line, checkpoint)
+                proved += 1
+            digest.update(canonical(line) + b"\n")
         except Unusable as why:
             raise Unusable(f"Line {number}: {why}.") from None
         except (KeyError, TypeError, ValueError, OverflowError, RecursionError):
             raise Unusable(f"Line {number}: a part of it is missing, or is of the wrong kind.") from None
-        digest.update(text)
-    raise Unusable("The file stops before its signed end: it was cut short." if number else "The file is empty.")
+    raise Unusable("The file stops before its signed end: it was cut short." if checkpoint else "The file is empty.")

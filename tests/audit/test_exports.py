@@ -101,6 +101,11 @@ def test_whatever_is_done_to_the_evidence_is_named(bank):
         evidence.check(io.BytesIO(b"".join(lines)), Ed25519PrivateKey.generate().public_key())
 
 
+def test_saving_the_evidence_on_windows_accuses_nobody(bank):
+    content = download(bank, "evidence.jsonl", result="denied")
+    assert check(b"\xef\xbb\xbf" + content.replace(b"\n", b"\r\n") + b"\r\n") == check(content)
+
+
 def test_an_event_edited_in_the_database_gets_no_proof(bank):
     event = Event.objects.filter(event_type="case_opened").earliest("id")
     with triggers_dropped():
