@@ -57,12 +57,15 @@ def user_for(actor: Actor, user_id: UUID, *, to: Permission) -> tuple[User, Act]
     return user, require_or_propose(actor, to, describe(user, actor))
 
 
-def holders_of(permission: Permission, *, elevated_too: bool = True) -> list[User]:
+def holders_of(permission: Permission, *, elevated_too: bool = True, confined_too: bool = True) -> list[User]:
     """Active staff who hold this by a role, at any depth, or by a direct grant."""
     now, roles = clock.now(), graph.load_graph().holding(permission)
     assignments = RoleAssignment.objects.live(now) if elevated_too else RoleAssignment.objects.standing(now)
+    grants = DirectGrant.objects.live(now).filter(permission=permission)
+    if not confined_too:
+        assignments, grants = assignments.filter(branch=None, role__reach=Reach.BANK), grants.filter(branch=None)
     by_role = Q(id__in=assignments.filter(role__key__in=roles, resource=None).values("user"))
-    by_grant = Q(id__in=DirectGrant.objects.live(now).filter(permission=permission).values("user"))
+    by_grant = Q(id__in=grants.values("user"))
     return list(graph.staff().filter(by_role | by_grant, is_active=True).order_by("username"))
 
 

@@ -20,7 +20,9 @@ MOST_LINES = 20
 
 
 def security_contacts() -> set[User]:
-    return {*people.holders_of(Permission.HANDLE_ALERTS), *people.holders_of(Permission.VERIFY)}
+    """Not those who are confined to a branch, since an alert can be about any."""
+    permissions = (Permission.HANDLE_ALERTS, Permission.VERIFY)
+    return {user for permission in permissions for user in people.holders_of(permission, confined_too=False)}
 
 
 def reachable(users: Iterable[User]) -> list[User]:

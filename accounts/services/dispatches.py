@@ -1,5 +1,7 @@
 """Mail that goes out on a timetable: the checkpoint to auditors, and the digest of administrators' actions."""
 
+from contextlib import suppress
+
 from django.conf import settings
 from django.urls import reverse
 from django.utils.translation import gettext as _
@@ -46,7 +48,9 @@ def send_checkpoint(*, actor: Actor) -> None:
             # The sealer has raised an alert, and auditors must not be sent a forgery to keep.
             return
         day, key = f"{clock.now():%Y-%m-%d}", log.public_key()
-        write_private(log.latest_file().with_name(f"{day}.json"), head.as_text().encode())
+        # The sealer reports a folder that cannot be written, and the mail matters all the more.
+        with suppress(OSError):
+            write_private(log.latest_file().with_name(f"{day}.json"), head.as_text().encode())
         lines = [
             _("Keep this message. It lets you prove later that the trail up to now has not been cut or rewritten."),
             _("Records: %(size)d. Root: %(root)s.") % {"size": head.size, "root": head.root.hex()},
@@ -55,6 +59,7 @@ def send_checkpoint(*, actor: Actor) -> None:
         ]
         files = {f"checkpoint-{day}.json": head.as_text(), sealing.PUBLIC_KEY_FILE: checkpoints.as_pem(key)}
         with audited(job):
+            due.save()
             auditors = alerts.reachable(people.holders_of(Permission.VERIFY))
             for user in auditors:
                 mail.queue(user, actor.bank, _("Audit checkpoint of %s") % day, "notice", lines=lines, files=files)
@@ -83,6 +88,7 @@ def send_digest(*, actor: Actor) -> None:
             for e in done.order_by("timestamp", "id")[:MOST_LINES]
         ]
         if not lines:
+            due.save()
             return
         if more := done.count() - len(lines):
             lines.append(_("And %d more.") % more)

@@ -79,6 +79,9 @@ def _refusals(event: Record, limits: Limits) -> Sign | None:
 def _browsing(event: Record, limits: Limits) -> Sign | None:
     if event["event_type"] not in _OPENING or not (event.get("customer_id") and (staff := event.get("user_id"))):
         return None
+    if event["event_type"] == EventType.STAFF_READ and "case_id" in event:
+        # Opening the case was what counted.
+        return None
     opened = _before(event, limits.browsing_window).filter(user_id=staff, event_type__in=_OPENING)
     if not _reaches(opened.exclude(customer_id=None).values("customer_id").distinct(), limits.browsing_customers):
         return None

@@ -98,7 +98,7 @@ class Unsealed(models.Model):
 
     kind = models.CharField(max_length=10)
     row_id = models.BigIntegerField()
-    # The sealer found its record missing or forged. It stays, for `verify` to name.
+    # The sealer found its record missing or forged. It stays, for `verify` to name, until the record is put back.
     is_refused = models.BooleanField()
 
     class Meta:

@@ -56,7 +56,10 @@ def signed(row: StoredCheckpoint, key: Ed25519PublicKey) -> Checkpoint:
 
 def head() -> Checkpoint | None:
     """The latest in the database. Raises Unusable."""
-    row = StoredCheckpoint.objects.order_by("id").last()
+    try:
+        row = StoredCheckpoint.objects.order_by("id").last()
+    except UNREADABLE:
+        raise Unusable("The database's latest checkpoint cannot be read.") from None
     return signed(row, public_key()) if row else None
 
 

@@ -22,6 +22,8 @@ from paysecure.db.paging import Page, page_of
 TRAIL = Resource("trail")
 EVENTS_PER_PAGE = 50
 _MOST_CHANGES = 50
+_READS = (EventType.TRAIL_READ, EventType.TRAIL_EXPORTED)
+_ALERTS = (EventType.ALERT, EventType.ALERT_ACKNOWLEDGED)
 
 # The trail knows people only by id. Its pages hand in the means to learn more.
 Describe = Callable[[Actor, UUID], Resource]
@@ -46,14 +48,19 @@ def _share_of(actor: Actor, customer_id: UUID | None, describe: Describe) -> tup
             return Event.objects.all(), act
         # Only auditors see who has looked at them. Other staff learn that as any customer does.
         found_them = Q(event_type=EventType.CUSTOMERS_SEARCHED, details__found__icontains=str(actor.id))
-        about_them = Q(customer_id=actor.id) | found_them
+        named = Q(details__filters__icontains=str(actor.id)) | Q(
+            details__filters__icontains=f'"username={actor.username}"'
+        )
+        about_them = (
+            Q(customer_id=actor.id) | found_them | (Q(event_type__in=_READS, details__has_key="filters") & named)
+        )
         by_staff = ~Q(staff_role="") | Q(event_type=EventType.ALERT)
         events = Event.objects.exclude(about_them & by_staff & ~Q(user_id=actor.id))
     elif customer_id is not None and customer_id in actor.cases:
         act = require(actor, Permission.VIEW_CUSTOMER_TRAIL, describe(actor, customer_id))
         # Staff work outside a case, such as a refused attempt, could give an investigation away.
         events = Event.objects.filter(Q(case_id__isnull=False) | ~Q(channel=Channel.ADMIN))
-        events = events.filter(customer_id=customer_id, concealed=False).exclude(event_type=EventType.ALERT)
+        events = events.filter(customer_id=customer_id, concealed=False).exclude(event_type__in=_ALERTS)
     else:
         raise _outside_the_case(actor)
     if not allows(actor, Permission(act.action), replace(act.resource or TRAIL, classification=CONFIDENTIAL)):

@@ -24,7 +24,7 @@ def _bookmark(name: str) -> Bookmark:
 
 
 def follow(name: str, handle: Callable[[list[Record]], None], *, writes: bool = True) -> bool:
-    """Hands over newly sealed events, each with its `position`, and returns whether more are waiting.
+    """Hands over newly sealed events, with `position` and `authentic` added. Returns whether more are waiting.
 
     What `handle` writes to the database commits with the bookmark. Anything else it may do twice.
     """
@@ -39,7 +39,7 @@ def follow(name: str, handle: Callable[[list[Record]], None], *, writes: bool = 
             rows = log.stored([each for each in places if each[0] == Event.kind])
             # One that cannot be read has no type. `verify` names it.
             events = [
-                rows[each].record | {"position": place}
+                rows[each].record | {"position": place, "authentic": rows[each].is_authentic}
                 for each, place in places.items()
                 if each in rows and "event_type" in rows[each].record
             ]
@@ -52,7 +52,7 @@ def follow(name: str, handle: Callable[[list[Record]], None], *, writes: bool = 
 
 @contextmanager
 def when_due(name: str, every: timedelta = DAY) -> Iterator[Bookmark | None]:
-    """Yields the job's bookmark if it is time to run it. A run that does not finish is due again at once."""
+    """Yields the job's bookmark if it is time to run it. The job is due until it saves that."""
     with unless_running(name) as is_ours:
         bookmark, now = _bookmark(name), clock.now()
         if not is_ours or (bookmark.ran_at and timedelta(0) <= now - bookmark.ran_at < every):
@@ -60,4 +60,3 @@ def when_due(name: str, every: timedelta = DAY) -> Iterator[Bookmark | None]:
             return
         bookmark.ran_at = now
         yield bookmark
-        bookmark.save()

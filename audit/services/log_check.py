@@ -5,7 +5,7 @@ from itertools import permutations
 
 from django.db.models import Exists, OuterRef
 
-from audit.models import Leaf, StoredCheckpoint, Unsealed
+from audit.models import EventType, Leaf, StoredCheckpoint, Unsealed
 from audit.rules import merkle
 from audit.rules.checkpoints import Checkpoint
 from audit.rules.records import Record, Unusable
@@ -32,7 +32,7 @@ class LogCheck:
         self._of_log: dict[str, str] = {}
         self._suspects: dict[Name, Stored] = {}
         self._frontier = merkle.Frontier()
-        self._has_seen_a_mac = False
+        self._without_mac, self._needs_mac = 0, False
         self.sealed = self.waiting = 0
 
     def run(self) -> list[str]:
@@ -93,13 +93,20 @@ class LogCheck:
             self._blame(name, f"was deleted: it is sealed at position {position}")
             return
         # Rows with no MAC were all sealed first, when the log began.
-        self._has_seen_a_mac |= row.mac is not None
-        if self._has_seen_a_mac and not row.is_authentic:
+        self._without_mac += row.mac is None and not self._needs_mac
+        self._needs_mac |= row.mac is not None or row.record.get("event_type") == EventType.LOG_STARTED
+        if self._needs_mac and not row.is_authentic:
             self._blame(name, "was edited after it was written", row)
         elif merkle.leaf_hash(row.data) != sealed_as:
             self._blame(name, f"is not what is sealed at position {position}: it, or the log, was edited")
         elif row.mac is not None:
             self._hear(row.record)
+            if row.record.get("event_type") == EventType.LOG_STARTED:
+                self._check_start(row.record["details"]["earlier"])
+
+    def _check_start(self, earlier: int) -> None:
+        if earlier != self._without_mac:
+            self._of_log["start"] = f"The records from position {earlier} to {self._without_mac - 1} lost their MACs."
 
     def _check_end(self) -> None:
         if longer := max((each for each in self._held if each.size > self.sealed), key=lambda c: c.size, default=None):
@@ -109,16 +116,13 @@ class LogCheck:
             self._of_log["empty"] = "The log is empty: it was deleted, or `paysecure migrate` did not finish."
 
     def _check_unsealed(self) -> None:
-        queue = Unsealed.objects.order_by("id").values_list("kind", "row_id", "is_refused")
-        for batch in batches(queue.iterator(BATCH)):
-            rows = log.stored([(kind, row_id) for kind, row_id, _is_refused in batch])
-            for kind, row_id, is_refused in batch:
-                if (row := rows.get(name := (kind, row_id))) is None:
+        for batch in batches(Unsealed.objects.order_by("id").values_list("kind", "row_id").iterator(BATCH)):
+            rows = log.stored(batch)
+            for name in batch:
+                if (row := rows.get(name)) is None:
                     self._blame(name, "was deleted before it was sealed")
                 elif not row.is_authentic:
                     self._blame(name, "was edited or inserted by hand before it was sealed", row)
-                elif is_refused:
-                    self._blame(name, "was turned away by the sealer: it was not then as it was written")
                 else:
                     self.waiting += 1
                     self._hear(row.record)

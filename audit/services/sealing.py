@@ -23,6 +23,7 @@ from paysecure.db.locks import unless_running
 from paysecure.home import file_lock, write_private
 
 PUBLIC_KEY_FILE = "public-key.pem"
+_LOOKED_AT = 50
 
 
 def _file(checkpoint: Checkpoint) -> None:
@@ -63,6 +64,10 @@ def _sign(frontier: Frontier) -> None:
     transaction.on_commit(partial(_file, signed))
 
 
+def _oldest(*, is_refused: bool) -> list[Unsealed]:
+    return list(Unsealed.objects.filter(is_refused=is_refused).order_by("id")[:BATCH])
+
+
 def _seal_some(frontier: Frontier, waiting: list[Unsealed]) -> list[Name]:
     rows = log.stored([(each.kind, each.row_id) for each in waiting])
     for kind in log.MODELS:
@@ -75,6 +80,8 @@ def _seal_some(frontier: Frontier, waiting: list[Unsealed]) -> list[Name]:
             good[each.id] = name, row
         else:
             bad[each.id] = name
+    if not good and all(each.is_refused for each in waiting):
+        return []
     with transaction.atomic():
         if good:
             _append(frontier, list(good.values()))
@@ -94,7 +101,9 @@ def seal_due(*, actor: Actor) -> list[Name]:
         head, frontier = checked_head()
         # For a worker that was killed between its commit and the file.
         transaction.on_commit(partial(_file, head))
-        while waiting := list(Unsealed.objects.filter(is_refused=False).order_by("id")[:BATCH]):
+        if refused_before := _oldest(is_refused=True):
+            _seal_some(frontier, refused_before)
+        while waiting := _oldest(is_refused=False):
             refused += _seal_some(frontier, waiting)
             if len(waiting) < BATCH:
                 break
@@ -103,13 +112,17 @@ def seal_due(*, actor: Actor) -> list[Name]:
 
 def is_late(actor: Actor) -> bool:
     """By the record's own time, which whoever holds the sealer up cannot move."""
-    oldest = Unsealed.objects.filter(is_refused=False).order_by("id").values_list("kind", "row_id").first()
-    if oldest is None:
-        return False
-    row = log.stored([oldest]).get(oldest)
-    if row is None or not row.is_authentic:
-        return True
-    return clock.now() - datetime.fromisoformat(row.record["timestamp"]) >= actor.bank.limits.sealer_delay
+    waiting = list(Unsealed.objects.order_by("id")[:_LOOKED_AT])
+    rows, too_early = (
+        log.stored([(each.kind, each.row_id) for each in waiting]),
+        clock.now() - actor.bank.limits.sealer_delay,
+    )
+    return any(
+        datetime.fromisoformat(row.record["timestamp"]) <= too_early
+        if (row := rows.get((each.kind, each.row_id))) and row.is_authentic
+        else not each.is_refused
+        for each in waiting
+    )
 
 
 def has_begun() -> bool:
@@ -117,16 +130,19 @@ def has_begun() -> bool:
     return log.latest_file().exists() or StoredCheckpoint.objects.exists()
 
 
-def begin() -> int:
-    """Start the log, in the caller's transaction: first the rows with no MAC, whose number it returns."""
+def rows_without_a_mac() -> int:
+    return sum(model.objects.filter(mac=None).count() for model in log.MODELS.values())
+
+
+def begin() -> None:
+    """Start the log, in the caller's transaction: first the rows with no MAC, then the queue."""
     frontier = Frontier()
     for kind, model in log.MODELS.items():
         ids, after = model.objects.filter(mac=None).order_by("id").values_list("id", flat=True), 0
         while some := list(ids.filter(id__gt=after)[:BATCH]):
             _append(frontier, sorted(log.stored([(kind, each) for each in some]).items()))
             after = some[-1]
-    if adopted := frontier.size:
+    if frontier.size:
         _sign(frontier)
-    while waiting := list(Unsealed.objects.filter(is_refused=False).order_by("id")[:BATCH]):
+    while waiting := _oldest(is_refused=False):
         _seal_some(frontier, waiting)
-    return adopted

@@ -33,10 +33,25 @@ def state_of(instance: Model, fields: Collection[str]) -> dict[str, Any]:
     return {name: value for name, (_nothing, value) in whole.items()}
 
 
+def _differences(before: State, after: State) -> dict[str, list[Any]]:
+    pairs = {name: [before.get(name), after.get(name)] for name in {*before, *after}}
+    return {name: pair for name, pair in pairs.items() if _text(pair[0]) != _text(pair[1])}
+
+
+def _spread(state: State) -> dict[str, Any]:
+    """Each part of a JSON field on its own, so that a proper change to one never vouches for a forged other."""
+    parts: dict[str, Any] = {}
+    for name, value in state.items():
+        if isinstance(value, dict) and value:
+            parts |= _spread({f"{name}[{_text(key)}]": "null" if each is None else each for key, each in value.items()})
+        else:
+            parts[name] = value
+    return parts
+
+
 def note_change(model: type[Model], key: object, before: State, after: State) -> None:
     """For what auditlog cannot see for itself. Callers are inside `audited`."""
-    changes = {name: [before.get(name), after.get(name)] for name in {*before, *after}}
-    if changes := {name: values for name, values in changes.items() if values[0] != values[1]}:
+    if changes := _differences(before, after):
         content_type = ContentType.objects.get_for_model(model)
         Change.objects.create(
             content_type=content_type, object_pk=str(key), action=Change.Action.UPDATE, changes=changes
@@ -67,7 +82,9 @@ class Testimony:
                 self._keep(record, JOURNAL, details["journal"], {"digest": details["journal_digest"]})
         # A change that is part of no request went around the services, so no event goes with it.
         elif (model := record["model"]) in self._followed and record.get("cid"):
-            said = {name: pair[1] for name, pair in record["changes"].items() if name not in self._followed[model]}
+            pairs = {name: pair for name, pair in record["changes"].items() if name not in self._followed[model]}
+            before, after = (_spread({name: pair[side] for name, pair in pairs.items()}) for side in (0, 1))
+            said = {name: value for name, (_was, value) in _differences(before, after).items()}
             is_gone = record["action"] == Change.Action.DELETE
             self._keep(record, model, record["object_pk"], {_DELETED: None} if is_gone else said)
 
@@ -90,8 +107,10 @@ class Testimony:
         if not (said := self._take(thing.model, thing.key)):
             return f"{thing.describe()} was inserted by hand: no event accounts for it."
         told = defaultdict(lambda: (_text(None), "the trail"), said)
-        for name in sorted({*said, *thing.state}):
-            if (now := _text(thing.state.get(name))) != told[name][0]:
+        state = _spread(thing.state)
+        # The parts of a field come before the field, whose own value says only whether it is empty.
+        for name in sorted({*said, *state}, key=lambda name: (-name.count("["), name)):
+            if (now := _text(state.get(name))) != told[name][0]:
                 value, source = told[name]
                 what = scrub(f"its “{name}” is {now[:200]}, but {source} has {value[:200]}", 600)
                 return f"{thing.describe()} was edited by hand, and no event accounts for it: {what}."

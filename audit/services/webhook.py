@@ -44,7 +44,7 @@ def _post(webhook: Webhook, alert: Alert, bank_name: str) -> str | None:
         # The reply's body is never read, and a redirect is never followed.
         with httpx.stream("POST", webhook.url, content=body, headers=headers, timeout=_TIMEOUT_SECONDS) as reply:
             return None if reply.is_success else f"status {reply.status_code}"
-    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
+    except (httpx.HTTPError, httpx.InvalidURL, UnicodeError, OSError) as error:
         # Only its kind: the address may hold a secret.
         return type(error).__name__
 

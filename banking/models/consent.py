@@ -57,5 +57,5 @@ class Consent(Tracked, models.Model):
         return self.id.hex[:6].upper()
 
 
-auditlog.register(Consent, include_fields=["staff", "account", "given_at", "expires_at", "ended_at"])
+auditlog.register(Consent, include_fields=["staff", "customer", "account", "given_at", "expires_at", "ended_at"])
 guards.register(guards.never_deleted("banking_consent"))

@@ -74,6 +74,6 @@ class AccountGrant(UserObjectPermissionBase):
 
 
 auditlog.register(
-    Share, include_fields=["account", "user", "level", "granted_by", "expires_at", "accepted_at", "ended_at"]
+    Share, include_fields=["account", "user", "level", "granted_by", "parent", "expires_at", "accepted_at", "ended_at"]
 )
 guards.register(guards.never_deleted("banking_share"))

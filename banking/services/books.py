@@ -62,9 +62,12 @@ def _check(held: list[Checkpoint], progress: Progress) -> Report:
         faults.append(str(why))
     with snapshot(), closing(Testimony(vouched.followed())) as testimony:
         walk = LogCheck(held, testimony.hear, progress)
-        faults += walk.run()
-        faults += filter(None, [first_fault()])
-        faults += islice(_unaccounted(testimony), MOST_FAULTS)
+        try:
+            faults += walk.run()
+            faults += filter(None, [first_fault()])
+            faults += islice(_unaccounted(testimony), MOST_FAULTS)
+        except log.UNREADABLE:
+            faults.append("The log or the books hold a row that cannot be read, so the check could not be finished.")
         if lost := guards.missing():
             faults.append(f"The trigger {lost[0]} is missing, so the database no longer protects its table.")
         counts = Account.objects.count(), Journal.objects.count(), Entry.objects.count()
@@ -98,3 +101,4 @@ def verify_if_due(*, actor: Actor) -> None:
     with following.when_due(following.VERIFY) as due:
         if due:
             verify_books(actor=actor)
+            due.save()

@@ -28,14 +28,14 @@ def start_log(*, is_upgrade: bool) -> None:
                 note_change(model, thing.key, {}, thing.state)
         for journal in digests.every_journal():
             record(EventType.JOURNAL_ADOPTED, act, **digests.for_event(journal))
-        record(EventType.LOG_STARTED, act, upgrade=is_upgrade)
+        record(EventType.LOG_STARTED, act, upgrade=is_upgrade, earlier=(earlier := sealing.rows_without_a_mac()))
         if is_upgrade:
             words = _(
                 "An upgrade has sealed the trail, the rights and the books as it found them. "
                 "That happens once. If you have had this alert before, the earlier log was destroyed."
             )
             alerts.send(act, "log_started", _("The audit trail is sealed from now on"), words)
-        earlier = sealing.begin()
+        sealing.begin()
         # What happened before is no news.
         for name in (following.WATCH, following.DIGEST):
             Bookmark(name=name, position=earlier).save()

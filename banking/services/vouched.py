@@ -5,7 +5,9 @@ from functools import partial
 
 from auditlog.registry import auditlog
 from django.core.exceptions import ObjectDoesNotExist
-from django.db.models import F, Model, Q
+from django.db import connection
+from django.db.models import DateTimeField, F, ForeignKey, Model, Q, TextField
+from django.db.models.functions import Cast
 
 from accounts.models import (
     ApiKey,
@@ -66,8 +68,22 @@ def _describe(row: Model) -> str:
 def rows_of(model: type[Model]) -> Iterator[Thing]:
     fields = set(auditlog.get_model_fields(model)["include_fields"]) - _ignored(model)
     contents = role_contents.states() if model is Role else {}
-    for row in model._base_manager.order_by("pk").iterator(BATCH):
+    # SQLite keeps times and ids as any text. Python may read another spelling as the same, where a query would not.
+    loose = [
+        field
+        for field in model._meta.concrete_fields
+        if field.name in fields and isinstance(field, DateTimeField | ForeignKey) and connection.vendor == "sqlite"
+    ]
+    rows = model._base_manager.annotate(**{f"raw_{field.name}": Cast(field.attname, TextField()) for field in loose})
+    for row in rows.order_by("pk").iterator(BATCH):
         state = {**state_of(row, fields), **contents.get(row.pk, {})}
+        for field in loose:
+            raw, proper = (
+                getattr(row, f"raw_{field.name}"),
+                field.get_db_prep_value(getattr(row, field.attname), connection),
+            )
+            if raw != (None if proper is None else str(proper)):
+                state[field.name] = f"misspelt: {raw}"
         yield Thing(model._meta.label_lower, str(row.pk), state, partial(_describe, row))
 
 

@@ -107,7 +107,9 @@ def test_an_attempt_on_ones_own_account(bank, raised):
     assert raised() == [("own_account", 1)]
     bank.give_role("teller", "support")
     bank.open_case("teller", "support")
-    assert "An alert" not in text(bank.browser("teller").get("/audit/")), "a colleague's case does not show it"
+    bank.open_case("moderator", "support")
+    oversight.acknowledge(actor=bank.staff("moderator"), alert_id=Alert.objects.latest("raised_at").id, comment="Seen")
+    assert "n alert" not in text(bank.browser("teller").get("/audit/")), "a colleague's case does not show it"
 
 
 def test_only_a_change_that_weakens_a_control_alerts(bank, raised):
@@ -134,6 +136,12 @@ def test_each_new_administrator_is_an_alert_of_its_own(bank, raised):
         asked = {"user_id": bank.user(name).id, "role": "administrator", "reason": WHY}
         bank.approve(role_changes.request_role(actor=bank.staff("admin"), **asked))
     assert raised() == [("administrator_granted", 1)] * 2
+
+
+def test_a_moderator_confined_to_a_branch_is_no_contact(bank):
+    bank.give_role("teller", "moderator", branch="MAIN")
+    bank.give_role("teller2", "administrator")
+    assert (bank.subjects("teller"), bank.subjects("moderator")) == ([], ["Administrator rights were granted"])
 
 
 def test_acknowledging(bank):

@@ -22,6 +22,7 @@ from audit.models import Alert, Bookmark, Event, Leaf
 from banking.management import jobs
 from paysecure import environment
 from tests.support.installation import free_port
+from tests.support.tampering import sql, triggers_dropped
 
 SECRET = "whsec_" + base64.b64encode(b"s" * 32).decode()
 
@@ -71,13 +72,17 @@ def test_a_file_gets_every_event_and_resumes_after_a_crash_in_mid_line(bank, con
             jobs.run_outward()
     jobs.run_outward()
     _torn, once, again = path.read_text().splitlines()
-    assert json.loads(once) == json.loads(again) == bank.events().get().record | {"position": Leaf.objects.count() - 1}
+    assert once == again
+    assert json.loads(once) == bank.events().get().record | {"position": Leaf.objects.count() - 1, "authentic": True}
 
 
 def test_standard_output(bank, configure, capsys):
+    with triggers_dropped():
+        sql("UPDATE audit_event SET username = 'someone' WHERE id = %s", forged := sealed_ids()[5])
     configure(AUDIT_LOG="stdout")
     jobs.run_outward()
-    assert ids_in(capsys.readouterr().out.splitlines()) == sealed_ids()
+    assert ids_in(lines := capsys.readouterr().out.splitlines()) == sealed_ids()
+    assert ids_in(line for line in lines if '"authentic":false' in line) == [forged]
 
 
 def test_syslog_gets_everything_once_it_is_back(bank, configure, caplog):

@@ -64,6 +64,16 @@ def test_no_timeline_takes_support_beyond_its_case(bank):
     assert shown(bank, "support", "/audit/events/", text="called about", username="moderator") == []
 
 
+def test_a_moderator_does_not_see_that_an_auditor_reads_about_them(bank):
+    shown(bank, "auditor", f"/audit/staff/{bank.user('moderator').id}/")
+    shown(bank, "auditor", "/audit/events/", username="moderator")
+    shown(bank, "auditor", "/audit/events/", username="moderator2")
+    shown(bank, "auditor", "/audit/alerts/")
+    assert shown(bank, "moderator", "/audit/events/", username="auditor", event_type="trail_read")[::-1] == list(
+        bank.events(username="auditor")[2:]
+    )
+
+
 def test_the_report_of_privileged_access_gives_reasons_and_counts_reads(bank, clock):
     clock.shift(timedelta(days=1))
     bank.open_case("support", "customer", reason="They called about the rent")

@@ -1,12 +1,14 @@
 """With the triggers dropped and plain SQL, `verify` names what was done."""
 
+import json
 import re
 
 import pytest
 from django.db import connection
 
-from accounts.models import Role
+from accounts.models import Institution, Role
 from accounts.services import role_editor
+from accounts.services.settings import change_settings
 from audit.models import Alert, Change, Event, Leaf, StoredCheckpoint, Unsealed
 from audit.rules import merkle
 from audit.selectors import log
@@ -162,6 +164,27 @@ def widen_a_role_that_is_then_edited_properly(bank):
     return [r"Role \d+ \(teller\) was edited by hand.*“banking.view_transactions” is true"]
 
 
+def loosen_a_setting_beside_one_that_is_then_changed_properly(bank):
+    sql(
+        "UPDATE accounts_institution SET overrides = %s",
+        json.dumps(Institution.objects.get().overrides | {"daily_limit": 10**9}),
+    )
+    assert change_settings(actor=bank.staff("admin"), values={"password_min_length": 20}, reason=WHY) is None
+    return ["settings, row 1 was edited by hand.*daily_limit.* is 1000000000"]
+
+
+def free_a_share_from_its_grantors(bank):
+    bank.share("customer", "premium", "admin", days=2)
+    share = bank.share("premium", "customer2", account=bank.account("customer"))
+    sql("UPDATE banking_share SET parent_id = NULL WHERE id = %s", share.id.hex)
+    return [f"Share {share.id} was edited by hand.*“parent”"]
+
+
+def pass_records_off_as_older_than_the_seal(bank):
+    sql("UPDATE audit_change SET mac = NULL WHERE id IN (SELECT row_id FROM audit_leaf WHERE id < 3)")
+    return ["The records from position 0 to 2 lost their MACs."]
+
+
 def delete_a_policy(bank):
     sql("DELETE FROM accounts_policy WHERE key = 'teller-hours'")
     return ["The row teller-hours of accounts.policy was deleted by hand"]
@@ -191,7 +214,8 @@ def raise_a_shares_grant(bank):
         *(swap_two_events, swap_two_leaves, edit_an_event_and_hash_the_log_again),
         *(rewrite_a_payment_to_balance, take_a_payment_back, make_money),
         *(insert_a_role, insert_a_grant, bring_an_elevation_back, widen_a_role_that_is_then_edited_properly),
-        *(delete_a_policy, take_over_an_account, raise_a_shares_grant),
+        *(loosen_a_setting_beside_one_that_is_then_changed_properly, free_a_share_from_its_grantors),
+        *(pass_records_off_as_older_than_the_seal, delete_a_policy, take_over_an_account, raise_a_shares_grant),
     ],
 )
 def test_it_is_named_and_raises_an_alert(bank, tamper):
@@ -210,6 +234,31 @@ def test_nonsense_in_a_row_is_named_too(bank):
     with triggers_dropped():
         sql(f"UPDATE audit_event SET {nonsense} WHERE id = %s", event := payments()[0])
     assert faults() == [f"Event {event} was edited after it was written."]
+
+
+def test_nonsense_in_a_right_or_a_checkpoint_is_a_fault_and_no_crash(bank):
+    nonsense = "infinity" if connection.vendor == "postgresql" else "x"
+    sql(
+        "UPDATE accounts_roleassignment SET revoked_at = %s WHERE id = %s",
+        nonsense,
+        bank.assignment("auditor", "auditor").id,
+    )
+    assert re.search("auditor.*misspelt: x|accounts_roleassignment holds a row that cannot be read", faults()[0])
+    nonsense = "infinity" if connection.vendor == "postgresql" else "2026-13-45 00:00:00"
+    sql("INSERT INTO audit_checkpoint (id, root, at, signature) VALUES (1000000, '', %s, '')", nonsense)
+    assert "cannot be read" in faults()[0]
+    bank.seal()
+    assert "latest checkpoint cannot be read" in Alert.objects.get(code="sealer_stalled").summary
+
+
+def test_a_record_that_is_put_back_is_sealed_after_all(bank):
+    bank.open_case("support", "customer")
+    for username, is_sealed in (("someone", False), ("support", True)):
+        with triggers_dropped():
+            sql("UPDATE audit_event SET username = %s WHERE id = %s", username, event := bank.events().first().id)
+        bank.seal()
+        assert bool(log.positions("event", [event])) == is_sealed
+    assert faults() == []
 
 
 @pytest.fixture
