@@ -40,22 +40,22 @@ def reads_whole_trail(actor: Actor) -> bool:
     return Permission.VIEW_CUSTOMER_TRAIL not in actor.permissions or allows(actor, Permission.VIEW_TRAIL, TRAIL)
 
 
+def _looks_at(actor: Actor) -> Q:
+    """Only auditors see who has looked at them. Other staff learn that as any customer does."""
+    found_them = Q(event_type=EventType.CUSTOMERS_SEARCHED, details__found__icontains=str(actor.id))
+    by_id, by_name = (Q(details__filters__icontains=each) for each in (str(actor.id), f'"username={actor.username}"'))
+    named_them = Q(event_type__in=_READS, details__has_key="filters") & (by_id | by_name)
+    by_the_bank = ~Q(staff_role="") | Q(event_type=EventType.ALERT)
+    return (Q(customer_id=actor.id) | found_them | named_them) & by_the_bank & ~Q(user_id=actor.id)
+
+
 def _share_of(actor: Actor, customer_id: UUID | None, describe: Describe) -> tuple[QuerySet[Event], Act]:
     """The events that this actor may read."""
     if reads_whole_trail(actor):
         act = require(actor, Permission.VIEW_TRAIL, TRAIL)
         if allows(actor, Permission.VERIFY):
             return Event.objects.all(), act
-        # Only auditors see who has looked at them. Other staff learn that as any customer does.
-        found_them = Q(event_type=EventType.CUSTOMERS_SEARCHED, details__found__icontains=str(actor.id))
-        named = Q(details__filters__icontains=str(actor.id)) | Q(
-            details__filters__icontains=f'"username={actor.username}"'
-        )
-        about_them = (
-            Q(customer_id=actor.id) | found_them | (Q(event_type__in=_READS, details__has_key="filters") & named)
-        )
-        by_staff = ~Q(staff_role="") | Q(event_type=EventType.ALERT)
-        events = Event.objects.exclude(about_them & by_staff & ~Q(user_id=actor.id))
+        events = Event.objects.exclude(_looks_at(actor))
     elif customer_id is not None and customer_id in actor.cases:
         act = require(actor, Permission.VIEW_CUSTOMER_TRAIL, describe(actor, customer_id))
         # Staff work outside a case, such as a refused attempt, could give an investigation away.

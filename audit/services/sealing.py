@@ -1,4 +1,4 @@
-"""Seals records into the log, and signs a checkpoint over it. Only the worker waits here, never a writer."""
+"""Seals records into the log, and signs a checkpoint over it."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -113,16 +113,13 @@ def seal_due(*, actor: Actor) -> list[Name]:
 def is_late(actor: Actor) -> bool:
     """By the record's own time, which whoever holds the sealer up cannot move."""
     waiting = list(Unsealed.objects.order_by("id")[:_LOOKED_AT])
-    rows, too_early = (
-        log.stored([(each.kind, each.row_id) for each in waiting]),
-        clock.now() - actor.bank.limits.sealer_delay,
-    )
-    return any(
-        datetime.fromisoformat(row.record["timestamp"]) <= too_early
-        if (row := rows.get((each.kind, each.row_id))) and row.is_authentic
-        else not each.is_refused
-        for each in waiting
-    )
+    rows = log.stored([(each.kind, each.row_id) for each in waiting])
+    for each in waiting:
+        if (row := rows.get((each.kind, each.row_id))) and row.is_authentic:
+            return clock.now() - datetime.fromisoformat(row.record["timestamp"]) >= actor.bank.limits.sealer_delay
+        if not each.is_refused:
+            return True
+    return False
 
 
 def has_begun() -> bool:
