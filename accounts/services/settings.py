@@ -83,7 +83,14 @@ def _apply(act: Act, terms: Terms, reason: str) -> None:
     if new["longest_token"] < old["longest_token"]:
         revocation.shorten_tokens(actor.bank.limits.with_stored(new).longest_token)
     changes = [f"{name}: {old[name]} to {value}" for name, value in new.items() if value != old[name]]
-    record(EventType.SETTINGS_CHANGED, act, justification=reason, preset=preset, changes=changes)
+    record(
+        EventType.SETTINGS_CHANGED,
+        act,
+        justification=reason,
+        preset=preset,
+        changes=changes,
+        in_words=[str(line) for line in _plan(actor, terms).lines],
+    )
 
 
 _KIND = approvals.register(

@@ -204,7 +204,10 @@ def changing_roles(act: Act, user: User, event_type: EventType, justification: s
 
 def alert_to_new_administrator(act: Act, user: User, what: str, justification: str) -> None:
     words = _("%(who)s has been given this: %(what)s.") % {"who": user.username, "what": what}
-    alerts.send(act, "administrator_granted", _("Administrator rights were granted"), words, justification)
+    by = _("By: %s.") % (act.actor.username or _("a command on the server"))
+    by += " " + _("At the request of: %s.") % act.approving[1] if act.approving else ""
+    why = _("Reason: %s") % justification
+    alerts.send(act, "administrator_granted", _("Administrator rights were granted"), words, by, why)
 
 
 def roles_named(keys: Collection[str], field: str = "role") -> list[Role]:

@@ -34,6 +34,7 @@ class Sign:
     subject: str
     words: str
     suspect: str | None = None
+    particulars: tuple[str, ...] = ()
 
 
 def _before(event: Record, window: timedelta) -> QuerySet[Event]:
@@ -48,11 +49,14 @@ def _reaches(events: QuerySet[Event, object], threshold: int) -> bool:
 def _lockouts(event: Record, limits: Limits) -> Sign | None:
     if event["event_type"] != EventType.LOCKED_OUT:
         return None
-    if not _reaches(_before(event, limits.burst_window).filter(event_type=EventType.LOCKED_OUT), limits.burst_lockouts):
+    lockouts = _before(event, limits.burst_window).filter(event_type=EventType.LOCKED_OUT)
+    if not _reaches(lockouts, limits.burst_lockouts):
         return None
     words = _("Sign-in was locked %(count)d times or more within %(time)s. Someone may be guessing passwords.")
     words %= {"count": limits.burst_lockouts, "time": length_of_time(limits.burst_window)}
-    return Sign("lockout_burst", "bank", _("Lockouts in a burst"), words)
+    addresses = lockouts.exclude(ip_address=None).values_list("ip_address", flat=True).distinct()[: alerts.MOST_LINES]
+    whence = tuple(_("From the address %s.") % address for address in addresses)
+    return Sign("lockout_burst", "bank", _("Lockouts in a burst"), words, particulars=whence)
 
 
 def _refusals(event: Record, limits: Limits) -> Sign | None:
@@ -111,7 +115,8 @@ def _watch(job: Act, events: list[Record]) -> None:
             if "timestamp" in event and (sign := rule(event, job.actor.bank.limits)):
                 found.setdefault((sign.code, sign.key), []).append(sign)
     for signs in found.values():
-        first, lines = signs[0], list(dict.fromkeys(sign.words for sign in signs))[: alerts.MOST_LINES]
+        said = dict.fromkeys(line for sign in signs for line in (sign.words, *sign.particulars))
+        first, lines = signs[0], list(said)[: alerts.MOST_LINES]
         act = job.about(Resource("user", first.suspect, UUID(first.suspect))) if first.suspect else job
         with audited(act):
             alerts.send_or_fold(act, first.code, first.key, first.subject, *lines, count=len(signs))

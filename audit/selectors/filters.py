@@ -1,6 +1,7 @@
 """What a reader can narrow the trail by."""
 
 import json
+import re
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime, time
 from uuid import UUID
@@ -10,6 +11,7 @@ from django.db.models import Q, QuerySet, TextField
 from django.db.models.expressions import RawSQL
 
 from audit.models import Event, EventType
+from paysecure.core.permissions import Permission
 from paysecure.core.text import mask_numbers
 
 IN_TIME = ("timestamp", "id")
@@ -19,15 +21,15 @@ NOBODY = UUID(int=0)
 
 # On PostgreSQL, the index `event_by_text` is on exactly this, in capitals.
 _TEXT = "justification || ' ' || action || ' ' || reason || ' ' || resource_id || ' ' || CAST(details AS text)"
-_PRIVILEGED = Q(event_type=EventType.STAFF_READ, case_id=None) | Q(
-    event_type__in=(
-        EventType.CASE_OPENED,
-        EventType.ELEVATION_STARTED,
-        EventType.ACTED_ALONE,
-        EventType.ADMINISTRATOR_RECOVERED,
-        EventType.TRAIL_EXPORTED,
-    )
+SPECIAL_POWERS = (
+    EventType.CASE_OPENED,
+    EventType.ELEVATION_STARTED,
+    EventType.ACTED_ALONE,
+    EventType.ADMINISTRATOR_RECOVERED,
+    EventType.TRAIL_EXPORTED,
 )
+_OF_PEOPLE = Q(customer_id__isnull=False) | Q(action=Permission.LIST_ACCOUNTS)
+_PRIVILEGED = Q(event_type__in=SPECIAL_POWERS) | (Q(event_type=EventType.STAFF_READ, case_id=None) & _OF_PEOPLE)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,8 +46,9 @@ class Filters:
     case_id: UUID | None = None
     approval_id: UUID | None = None
     text: str = ""
-    # Each case, each staff read outside one, and each use of a special power.
+    # Each use of a special power, and each staff read of people or accounts outside a case.
     privileged: bool = False
+    without_trail_reads: bool = False
 
     def described(self) -> list[str]:
         typed = ("username", "text")
@@ -60,12 +63,18 @@ class Filters:
             events = events.filter(timestamp__lte=datetime.combine(self.until, time.max, UTC))
         if self.privileged:
             events = events.filter(_PRIVILEGED)
+        if self.without_trail_reads:
+            events = events.exclude(event_type=EventType.TRAIL_READ)
         for text in filter(None, (self.text[:LONGEST_TEXT], str(self.approval_id or ""))):
             events = events.alias(text=RawSQL(_TEXT, [], TextField())).filter(_containing(text))  # noqa: S611
         return events
 
 
 def _containing(text: str) -> Q:
-    # The trail holds a long number only masked. In details a quote is escaped, and on SQLite an accent too.
-    in_json = json.dumps(text, ensure_ascii=connection.vendor == "sqlite")[1:-1]
-    return Q(*(("text__icontains", each) for each in sorted({text, mask_numbers(text), in_json})), _connector=Q.OR)
+    # The trail holds a long number only masked, and an amount with its commas.
+    spellings = {text, mask_numbers(text)}
+    if amount := re.fullmatch(r"([0-9]{4,15})(\.[0-9]+)?", text):
+        spellings.add(f"{int(amount[1]):,}{amount[2] or ''}")
+    # In details a quote is escaped, and on SQLite all that is not ASCII.
+    spellings |= {json.dumps(each, ensure_ascii=connection.vendor == "sqlite")[1:-1] for each in spellings}
+    return Q(*(("text__icontains", each) for each in sorted(spellings)), _connector=Q.OR)

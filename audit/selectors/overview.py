@@ -1,7 +1,7 @@
 """The figures behind the overview, and the state of the seal."""
 
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 from enum import Enum, auto
 
 from audit.models import Bookmark, DailyCount, Event, EventType, Unsealed
@@ -36,12 +36,16 @@ class Seal:
     is_late: bool
     verified: Event | None
     is_verification_due: bool
-    sent_at: datetime | None
+    sent: Event | None
     fingerprint: str
 
     @property
     def is_sound(self) -> bool:
         return not (self.fault or self.is_late or (self.verified and self.verified.details.get("fault")))
+
+
+def _latest(event_type: EventType) -> Event | None:
+    return Event.objects.filter(event_type=event_type).order_by("timestamp", "id").last()
 
 
 def seal(actor: Actor) -> Seal:
@@ -50,15 +54,14 @@ def seal(actor: Actor) -> Seal:
         head, fault = sealing.checked_head()[0], ""
     except Unusable as why:
         head, fault = None, str(why)
-    ran = dict(Bookmark.objects.filter(name__in=(following.VERIFY, following.CHECKPOINT)).values_list("name", "ran_at"))
     return Seal(
         head=head,
         fault=fault,
         waiting=Unsealed.objects.filter(is_refused=False)[:MOST_COUNTED].count(),
         is_late=sealing.is_late(actor),
-        verified=Event.objects.filter(event_type=EventType.BOOKS_VERIFIED).order_by("timestamp", "id").last(),
-        is_verification_due=not ran.get(following.VERIFY),
-        sent_at=ran.get(following.CHECKPOINT),
+        verified=_latest(EventType.BOOKS_VERIFIED),
+        is_verification_due=not Bookmark.objects.filter(name=following.VERIFY).exclude(ran_at=None).exists(),
+        sent=_latest(EventType.CHECKPOINT_SENT),
         fingerprint=checkpoints.fingerprint(log.public_key()),
     )
 

@@ -78,6 +78,12 @@ def _concerning(act: Act, resource: Resource) -> Act:
     return act.about(resource).under(act.actor.cases.get(resource.owner_id) if resource.owner_id else None)
 
 
+def formerly_named(username: str) -> UUID | None:
+    """A deleted user's name is gone from their row, and stays on what they did."""
+    theirs = Event.objects.filter(username=username).order_by(*IN_TIME)
+    return theirs.values_list("user_id", flat=True).last()
+
+
 def matching(actor: Actor, filters: Filters, describe: Describe) -> tuple[QuerySet[Event], Act]:
     """Staff without the whole trail read the customer that they name, or else the one of their latest case.
 

@@ -10,11 +10,11 @@ from auditlog.diff import model_instance_diff
 from django.contrib.contenttypes.models import ContentType
 from django.db.models import Model
 
-from audit.models import Change, Event
+from audit.models import Change, Event, EventType
 from audit.rules.records import Record
 from paysecure.core.text import scrub
 
-JOURNAL = "banking.journal"
+JOURNAL, TRANSFER = "banking.journal", "banking.transfer"
 _DELETED = ""
 
 State = Mapping[str, Any]
@@ -80,6 +80,9 @@ class Testimony:
         if record["kind"] == Event.kind:
             if "journal_digest" in (details := record["details"]):
                 self._keep(record, JOURNAL, details["journal"], {"digest": details["journal_digest"]})
+            if record["event_type"] == EventType.TRANSFER_COMPLETED:
+                paid = {"payer": record.get("user_id"), "confirmed_with": details["confirmed_with"]}
+                self._keep(record, TRANSFER, record["resource_id"], paid)
         # A change that is part of no request went around the services, so no event goes with it.
         elif (model := record["model"]) in self._followed and record.get("cid"):
             pairs = {name: pair for name, pair in record["changes"].items() if name not in self._followed[model]}
@@ -103,8 +106,13 @@ class Testimony:
         since = max((record for field, _value, _kind, record in rows if field == _DELETED), default=0)
         return {field: (value, f"{kind} {record}") for field, value, kind, record in rows if record > since}
 
-    def fault_in(self, thing: Thing) -> str | None:
-        if not (said := self._take(thing.model, thing.key)):
+    def fault_in(self, thing: Thing, *, is_trail_whole: bool) -> str | None:
+        said = self._take(thing.model, thing.key)
+        if not (said or is_trail_whole):
+            return (
+                f"{thing.describe()} has no sound event: it was inserted by hand, or its event is one of those above."
+            )
+        if not said:
             return f"{thing.describe()} was inserted by hand: no event accounts for it."
         told = defaultdict(lambda: (_text(None), "the trail"), said)
         state = _spread(thing.state)

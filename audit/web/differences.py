@@ -27,7 +27,19 @@ def as_label(name: str) -> str:
     return name if "." in name else name.replace("_", " ").capitalize()
 
 
+def _changed_parts(name: str, values: list[Any] | None) -> list[tuple[str, list[Any] | None]]:
+    """Of a field that holds many values, such as the settings, only those that differ."""
+    if not (values and all(isinstance(each, dict) for each in values)):
+        return [(name, values)]
+    pairs = {key: [each.get(key) for each in values] for key in sorted({*values[0], *values[1]})}
+    return [(f"{name}: {key}", pair) for key, pair in pairs.items() if pair[0] != pair[1]]
+
+
 def in_words(differences: Sequence[Difference]) -> list[Difference]:
+    differences = [
+        Difference(each.subject, [part for field in each.fields for part in _changed_parts(*field)])
+        for each in differences
+    ]
     fields = [(name, values) for each in differences for name, values in each.fields if values]
     usernames = people.usernames({as_id(value) for name, values in fields if name in _PEOPLE for value in values})
     roles = people.role_names() if any(name == "role" for name, _values in fields) else {}

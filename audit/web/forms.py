@@ -6,7 +6,8 @@ from django.utils.translation import gettext_lazy as _
 from accounts.selectors import people
 from audit.models import EventType, Result
 from audit.rules.checkpoints import LARGEST_LOG
-from audit.selectors.filters import LONGEST_TEXT, NOBODY, SHORTEST_TEXT, Filters
+from audit.selectors import trail
+from audit.selectors.filters import LONGEST_TEXT, NOBODY, SHORTEST_TEXT, SPECIAL_POWERS, Filters
 from audit.services.oversight import LONGEST_COMMENT
 from paysecure.core.text import fold, is_plain
 from paysecure.http.forms import Form
@@ -36,6 +37,11 @@ class ReportForm(Form):
     customer = forms.CharField(label=_("Concerning (username)"), required=False, max_length=64, validators=[_plain])
     since = _day(_("From (UTC)"))
     until = _day(_("To (UTC)"))
+    event_type = forms.ChoiceField(
+        label=_("Kind"),
+        required=False,
+        choices=[("", _("Any")), *((each, each.label) for each in (*SPECIAL_POWERS, EventType.STAFF_READ))],
+    )
 
     def clean(self) -> None:
         since, until = self.cleaned_data.get("since"), self.cleaned_data.get("until")
@@ -46,7 +52,7 @@ class ReportForm(Form):
         values = {name: value for name, value in self.cleaned_data.items() if name in Filters.__annotations__}
         values["username"] = fold(values["username"])
         if customer := self.cleaned_data["customer"]:
-            values["customer_id"] = people.id_of(customer) or NOBODY
+            values["customer_id"] = people.id_of(customer) or trail.formerly_named(fold(customer)) or NOBODY
         return Filters(**values)
 
 
@@ -69,6 +75,7 @@ class FilterForm(ReportForm):
         validators=[_plain],
         error_messages={"min_length": _("Use at least %(limit_value)d characters.")},
     )
+    without_trail_reads = forms.BooleanField(label=_("Leave out reads of the trail"), required=False)
 
     field_order = ["text"]
 

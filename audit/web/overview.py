@@ -28,7 +28,7 @@ def front(request: Request) -> HttpResponse:
     actor, search = request.actor, reverse("audit_events")
     if request.GET or not trail.reads_whole_trail(actor):
         return events(request)
-    latest = trail.search(actor, Filters(), describe=people.describe_user, size=_LATEST)
+    latest = trail.search(actor, Filters(without_trail_reads=True), describe=people.describe_user, size=_LATEST)
     figures = overview.daily_counts(actor)
     signed_in, failed = Series(EventType.SIGNED_IN, _("signed in")), Series(EventType.SIGN_IN_FAILED, _("failed"), True)
     charts = [

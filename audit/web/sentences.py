@@ -132,7 +132,7 @@ _READS: dict[str, Any] = {
 }
 _READ_OF_SOMEONE = _("%(who)s read a record about %(whom)s.")
 # The details that say most in a few words.
-_TELLING = ("subject", "fault", "app", "permission", "changes", "searched_for", "level", "filters")
+_TELLING = ("subject", "fault", "app", "permission", "in_words", "changes", "searched_for", "level", "filters")
 
 
 def sentence(event: Event, concerning: str | None) -> str:

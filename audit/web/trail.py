@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 
 from accounts.selectors import people
 from audit.selectors import overview, trail
-from audit.selectors.filters import Filters
+from audit.selectors.filters import NOBODY, Filters
 from audit.web import sentences
 from audit.web.differences import as_id, as_label, in_words
 from audit.web.forms import FilterForm, ReportForm
@@ -28,9 +28,11 @@ def _given(form: ReportForm) -> dict[str, Any]:
 def events(request: Request) -> HttpResponse:
     form, found = FilterForm(request.GET), {}
     if form.is_valid():
-        page = trail.search(request.actor, form.filters(), describe=people.describe_user, cursor=_cursor(request))
+        filters = form.filters()
+        page = trail.search(request.actor, filters, describe=people.describe_user, cursor=_cursor(request))
         found = {"page": page, "rows": rows_of(page.rows), "export": urlencode(_given(form))}
         found["customer_id"] = page.rows[0].customer_id if page.rows and form.cleaned_data["customer"] else None
+        found["is_nobody"] = filters.customer_id == NOBODY
         found["user_id"] = page.rows[0].user_id if page.rows and form.cleaned_data["username"] else None
     return show(request, "events", "events", form=form, **found)
 
@@ -51,6 +53,9 @@ def privileged(request: Request) -> HttpResponse:
 def timeline(request: Request, **which: Any) -> HttpResponse:
     """`which` is the one filter that the route names."""
     ((by, value),) = which.items()
+    # Each look at one of these would otherwise add a line to its top.
+    if by in ("customer_id", "case_id", "approval_id") and "reads" not in request.GET:
+        which["without_trail_reads"] = True
     page = trail.search(request.actor, Filters(**which), describe=people.describe_user, cursor=_cursor(request))
     rows = rows_of(page.rows)
     # From the events, so that the title tells no more than the reader's share does.
@@ -62,7 +67,7 @@ def timeline(request: Request, **which: Any) -> HttpResponse:
         "request_id": _("One request to the server"),
         "approval_id": _("A request for approval"),
     }
-    context = {"title": titles[by], "by": by, "value": value, "export": urlencode(which)}
+    context = {"title": titles[by], "by": by, "value": value, "export": urlencode(which), "hides_reads": len(which) > 1}
     return show(request, "timeline", "events", page=page, rows=rows, **context)
 
 

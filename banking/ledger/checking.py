@@ -48,6 +48,12 @@ _CHECKS = (
         ORDER BY t.completed_at""",
     ),
     (
+        "Transfer {} has another reference or time than its journal.",
+        """SELECT t.id FROM banking_transfer t JOIN banking_journal j ON j.id = t.journal_id
+        WHERE t.reference <> j.reference OR t.completed_at IS NULL OR t.completed_at <> j.booked_at
+        ORDER BY j.booked_at""",
+    ),
+    (
         "Journal {} was posted for a transfer, but no completed transfer has it.",
         """SELECT j.id FROM banking_journal j LEFT JOIN banking_transfer t ON t.journal_id = j.id
         WHERE j.key LIKE 'transfer:%' AND t.id IS NULL ORDER BY j.booked_at""",

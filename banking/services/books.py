@@ -41,15 +41,14 @@ class Report:
     checkpoints: Sequence[Checkpoint] = ()
 
 
-def _unaccounted(testimony: Testimony) -> Iterator[str]:
-    tables = {model._meta.db_table: vouched.rows_of(model) for model in vouched.NAMES}
-    for table, things in (tables | {Entry._meta.db_table: vouched.journals()}).items():
+def _unaccounted(testimony: Testimony, *, is_trail_whole: bool) -> Iterator[str]:
+    for model, things in [(Entry, vouched.journals()), *vouched.tables().items()]:
         try:
             # All of them, or those that were not compared would seem to be missing.
-            faults = (fault for thing in things if (fault := testimony.fault_in(thing)))
+            faults = (fault for thing in things if (fault := testimony.fault_in(thing, is_trail_whole=is_trail_whole)))
             yield from [fault for place, fault in enumerate(faults) if place < MOST_FAULTS]
         except log.UNREADABLE:
-            yield f"The table {table} holds a row that cannot be read: PaySecure did not write it."
+            yield f"The table {model._meta.db_table} holds a row that cannot be read: PaySecure did not write it."
     yield from vouched.stray_grants(MOST_FAULTS)
     yield from testimony.missing(MOST_FAULTS)
 
@@ -63,13 +62,14 @@ def _check(held: list[Checkpoint], progress: Progress) -> Report:
     with snapshot(), closing(Testimony(vouched.followed())) as testimony:
         walk = LogCheck(held, testimony.hear, progress)
         try:
-            faults += walk.run()
+            faults += (of_the_trail := walk.run())
             faults += filter(None, [first_fault()])
-            faults += islice(_unaccounted(testimony), MOST_FAULTS)
+            faults += islice(_unaccounted(testimony, is_trail_whole=not of_the_trail), MOST_FAULTS)
         except log.UNREADABLE:
             faults.append("The log or the books hold a row that cannot be read, so the check could not be finished.")
         if lost := guards.missing():
-            faults.append(f"The trigger {lost[0]} is missing, so the database no longer protects its table.")
+            more = f" So are {len(lost) - 1} more." * (len(lost) > 1)
+            faults.append(f"The trigger {lost[0]} is missing, so the database no longer protects its table.{more}")
         counts = Account.objects.count(), Journal.objects.count(), Entry.objects.count()
     return Report(next(iter(faults), None), *counts, faults, walk.sealed, walk.waiting, held)
 

@@ -23,8 +23,8 @@ def start_log(*, is_upgrade: bool) -> None:
     act = require(actors.server(Permission.VERIFY), Permission.VERIFY, Resource("trail"))
     with audited(act):
         Institution.lock()
-        for model in vouched.NAMES:
-            for thing in vouched.rows_of(model):
+        for model, things in vouched.tables().items():
+            for thing in things:
                 note_change(model, thing.key, {}, thing.state)
         for journal in digests.every_journal():
             record(EventType.JOURNAL_ADOPTED, act, **digests.for_event(journal))

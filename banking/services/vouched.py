@@ -21,9 +21,9 @@ from accounts.models import (
     User,
 )
 from accounts.services import role_contents
-from audit.services.testimony import JOURNAL, Thing, state_of
+from audit.services.testimony import JOURNAL, TRANSFER, Thing, state_of
 from banking.ledger.digests import every_journal
-from banking.models import Account, AccountGrant, Consent, Share
+from banking.models import Account, AccountGrant, Consent, Share, Transfer
 from banking.models.share import LEVEL_CODENAMES
 from paysecure.core.text import scrub
 from paysecure.db.batches import BATCH
@@ -50,7 +50,7 @@ def _ignored(model: type[Model]) -> set[str]:
 
 
 def followed() -> dict[str, set[str]]:
-    return {model._meta.label_lower: _ignored(model) for model in NAMES}
+    return {model._meta.label_lower: _ignored(model) for model in NAMES} | {TRANSFER: set()}
 
 
 def _describe(row: Model) -> str:
@@ -90,6 +90,19 @@ def rows_of(model: type[Model]) -> Iterator[Thing]:
 def journals() -> Iterator[Thing]:
     for journal in every_journal():
         yield Thing(JOURNAL, str(journal.id), {"digest": journal.digest}, partial("Journal {}".format, journal.id))
+
+
+def payments() -> Iterator[Thing]:
+    """What a completed transfer says that its journal does not."""
+    rows = Transfer.objects.exclude(journal=None).order_by("id").values_list("id", "payer", "confirmed_with")
+    for pk, payer, confirmed_with in rows.iterator(BATCH):
+        state = {"payer": str(payer), "confirmed_with": confirmed_with}
+        yield Thing(TRANSFER, str(pk), state, partial("Transfer {}".format, pk))
+
+
+def tables() -> dict[type[Model], Iterator[Thing]]:
+    """All but the journals."""
+    return {**{model: rows_of(model) for model in NAMES}, Transfer: payments()}
 
 
 def stray_grants(most: int) -> list[str]:

@@ -5,6 +5,7 @@ import pytest
 from django.test import Client
 
 from accounts.access import actors
+from accounts.models import User
 from accounts.services import dispatches, role_changes, role_editor, seal_alerts, settings
 from audit.models import Alert
 from audit.rules.checkpoints import Checkpoint
@@ -76,6 +77,7 @@ def test_guessing_counts_against_the_address_and_lockouts_against_the_bank(bank,
         for _time in range(2):
             Client(REMOTE_ADDR="203.0.113.9").post("/login/", {"username": name, "password": "no"})
         assert raised() == expected
+    assert Alert.objects.get(code="lockout_burst").lines[1:] == ["From the address 203.0.113.9."]
     bank.subjects("auditor")
     for number in range(4):
         Client(REMOTE_ADDR="203.0.113.10").post("/login/", {"username": f"nobody{number}", "password": "no"})
@@ -136,6 +138,7 @@ def test_each_new_administrator_is_an_alert_of_its_own(bank, raised):
         asked = {"user_id": bank.user(name).id, "role": "administrator", "reason": WHY}
         bank.approve(role_changes.request_role(actor=bank.staff("admin"), **asked))
     assert raised() == [("administrator_granted", 1)] * 2
+    assert Alert.objects.latest("raised_at").lines[1] == "By: admin2. At the request of: admin."
 
 
 def test_a_moderator_confined_to_a_branch_is_no_contact(bank):
@@ -205,6 +208,13 @@ def test_auditors_get_the_checkpoint_once_a_day(bank, clock, mailoutbox):
     assert key == log.latest_file().with_name("public-key.pem").read_text()
     jobs.run_prompt()
     assert [each.content for each in mailoutbox[-1].attachments] == [checkpoint.encode(), key.encode()]
+
+
+def test_the_overview_says_when_no_auditor_got_the_checkpoint(bank, clock):
+    clock.shift(timedelta(days=2))
+    User.objects.filter(username="auditor").update(is_active=False)
+    dispatches.send_checkpoint(actor=worker())
+    assert "no auditor to mail" in text(bank.browser("admin").get("/audit/"))
 
 
 def test_the_digest_tells_each_administrative_action_once(bank, clock):

@@ -3,7 +3,9 @@ from datetime import timedelta
 import pytest
 from django.test import Client
 
+from accounts.models import User
 from accounts.services import role_changes
+from accounts.services.settings import change_settings
 from audit.models import Event, EventType
 from audit.web import sentences
 from banking.selectors import history
@@ -32,6 +34,28 @@ def test_text_is_found_in_details(bank):
     ]
 
 
+def test_an_amount_and_an_account_number_are_found_as_people_type_them(bank):
+    transfer = bank.pay(1_234_56, method="totp")
+    for typed in ("1234.56", "1,234.56", transfer.destination.number):
+        assert bank.events(event_type="transfer_completed").get() in shown(
+            bank, "auditor", "/audit/events/", text=typed
+        )
+
+
+def test_a_deleted_customer_is_found_by_their_old_name_and_a_typing_slip_is_told(bank):
+    leaver = bank.user("leaver")
+    User.objects.filter(id=leaver.id).update(username="deleted-1")
+    assert {event.customer_id for event in shown(bank, "auditor", "/audit/events/", customer="leaver")} == {leaver.id}
+    assert "Nobody has, or had" in text(bank.browser("auditor").get("/audit/events/", {"customer": "custmer"}))
+
+
+def test_a_change_of_settings_is_in_plain_words(bank):
+    change_settings(actor=bank.staff("admin"), values={"alert_fold": 1800}, reason=WHY)
+    page = bank.browser("auditor").get(f"/audit/events/{bank.events(event_type='settings_changed').get().id}/")
+    assert "folded for (minutes): 60 → 30" in text(page)
+    assert page.context["differences"][0].fields == [("Overrides: alert fold", ["—", "1800"])]
+
+
 def test_timelines(bank, clock):
     clock.shift(timedelta(days=1))
     case = bank.open_case("support", "customer")
@@ -45,9 +69,10 @@ def test_timelines(bank, clock):
 
     assert shown(bank, "auditor", f"/audit/cases/{case.id}/") == under_the_case
     for url in (f"/audit/customers/{case.customer_id}/", f"/audit/staff/{case.staff_id}/"):
-        assert [e for e in shown(bank, "auditor", url) if e.event_type != "trail_read"][:2] == under_the_case
+        assert shown(bank, "auditor", url)[:2] == under_the_case
+    assert shown(bank, "auditor", f"/audit/customers/{case.customer_id}/", reads="on")[0].event_type == "trail_read"
     kinds = [event.event_type for event in shown(bank, "auditor", f"/audit/approvals/{request.id}/")]
-    assert [kind for kind in kinds if kind != "trail_read"] == ["approval_given", "role_assigned", "approval_requested"]
+    assert kinds == ["approval_given", "role_assigned", "approval_requested"]
     assert {e.username for e in shown(bank, "auditor", f"/audit/requests/{approved.request_id}/")} == {"admin2"}
     assert "support opened a case on customer." in text(bank.browser("auditor").get(f"/audit/cases/{case.id}/"))
 

@@ -101,7 +101,23 @@ def take_a_payment_back(bank):
         sql(f"UPDATE banking_account SET {change} WHERE id = %s", more, account.hex)
     for table, column in (("transfer", "journal_id"), ("entry", "journal_id"), ("journal", "id")):
         sql(f"DELETE FROM banking_{table} WHERE {column} = %s", transfer.journal_id.hex)
-    return [f"The row {transfer.journal_id} of banking.journal was deleted by hand"]
+    return [
+        f"The row {transfer.journal_id} of banking.journal was deleted by hand",
+        f"{transfer.id} of banking.transfer was deleted",
+    ]
+
+
+def forge_a_receipt(bank):
+    transfer = bank.pay(10_00)
+    change = "reference = 'Forged', payer_id = %s"
+    sql(f"UPDATE banking_transfer SET {change} WHERE id = %s", bank.user("support").id.hex, transfer.id.hex)
+    return [f"Transfer {transfer.id} has another reference", f"Transfer {transfer.id} was edited by hand.*“payer”"]
+
+
+def edit_the_event_of_a_posting(bank):
+    event = Event.objects.filter(event_type="account_credited").earliest("id")
+    sql("UPDATE audit_event SET username = 'someone' WHERE id = %s", event.id)
+    return [f"Event {event.id} was edited", f"Journal {event.details['journal']} .* its event is one of those above"]
 
 
 def make_money(bank):
@@ -212,7 +228,7 @@ def raise_a_shares_grant(bank):
     [
         *(edit_an_event, edit_a_change, delete_an_event, delete_an_event_and_its_leaf, insert_a_copy_with_its_mac),
         *(swap_two_events, swap_two_leaves, edit_an_event_and_hash_the_log_again),
-        *(rewrite_a_payment_to_balance, take_a_payment_back, make_money),
+        *(rewrite_a_payment_to_balance, take_a_payment_back, forge_a_receipt, edit_the_event_of_a_posting, make_money),
         *(insert_a_role, insert_a_grant, bring_an_elevation_back, widen_a_role_that_is_then_edited_properly),
         *(loosen_a_setting_beside_one_that_is_then_changed_properly, free_a_share_from_its_grantors),
         *(pass_records_off_as_older_than_the_seal, delete_a_policy, take_over_an_account, raise_a_shares_grant),
