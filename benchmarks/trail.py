@@ -113,6 +113,8 @@ class Bank:
             "A common word": f"{search}text=complaint",
             "A rare word": f"{search}text=lunch",
             "A word that is nowhere": f"{search}text=zeppelin",
+            "An amount": f"{search}text=123.45",
+            "An id, as text": f"{search}text={approval}",
             "A customer's timeline": f"/audit/customers/{customer}/",
             "A staff timeline": f"/audit/staff/{of_a_case('user_id')}/",
             "A case": f"/audit/cases/{of_a_case('case_id')}/",

@@ -202,5 +202,11 @@ class Migration(migrations.Migration):
             model_name="leaf",
             constraint=models.UniqueConstraint(fields=("kind", "row_id"), name="sealed_once"),
         ),
+        migrations.AddIndex(
+            model_name="event",
+            index=models.Index(
+                condition=models.Q(("resource_type", "approval")), fields=["resource_id"], name="event_by_approval"
+            ),
+        ),
         migrations.RunPython(index_the_text),
     ]

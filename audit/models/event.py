@@ -198,6 +198,9 @@ class Event(Authenticated):
             _newest_by("case_id", "case", models.Q(case_id__isnull=False)),
             models.Index(fields=["request_id"], name="event_by_request"),
             models.Index(
+                fields=["resource_id"], condition=models.Q(resource_type="approval"), name="event_by_approval"
+            ),
+            models.Index(
                 fields=["right_used", "timestamp"], condition=models.Q(right_used__isnull=False), name="event_by_right"
             ),
         )

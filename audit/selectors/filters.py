@@ -65,7 +65,10 @@ class Filters:
             events = events.filter(_PRIVILEGED)
         if self.without_trail_reads:
             events = events.exclude(event_type=EventType.TRAIL_READ)
-        for text in filter(None, (self.text[:LONGEST_TEXT], str(self.approval_id or ""))):
+        if self.approval_id:
+            steps = Event.objects.filter(resource_type="approval", resource_id=str(self.approval_id))
+            events = events.filter(request_id__in=steps.values("request_id"))
+        if text := self.text[:LONGEST_TEXT]:
             events = events.alias(text=RawSQL(_TEXT, [], TextField())).filter(_containing(text))  # noqa: S611
         return events
 

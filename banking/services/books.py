@@ -42,7 +42,7 @@ class Report:
 
 
 def _unaccounted(testimony: Testimony, *, is_trail_whole: bool) -> Iterator[str]:
-    for model, things in [(Entry, vouched.journals()), *vouched.tables().items()]:
+    for model, things in (vouched.tables() | {Entry: vouched.journals()}).items():
         try:
             # All of them, or those that were not compared would seem to be missing.
             faults = (fault for thing in things if (fault := testimony.fault_in(thing, is_trail_whole=is_trail_whole)))
