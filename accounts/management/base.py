@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from django.conf import settings
+from django.core.checks import Tags
 from django.core.management import BaseCommand, CommandError
 from django.db import OperationalError, connection
 
@@ -15,6 +16,9 @@ from paysecure.db import guards, schema
 
 
 class Command(BaseCommand):
+    # The other checks load every route, which takes a quarter of a command's start. `serve` and `demo` run them all.
+    requires_system_checks: Any = (Tags.signals,)
+
     def execute(self, *args: Any, **options: Any) -> str | None:
         try:
             return super().execute(*args, **options)

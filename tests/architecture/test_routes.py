@@ -371,8 +371,9 @@ def address(bank, name):
         "request_id": lambda: "0" * 32,
     }
     arguments = {argument: values[argument]() for argument in ROUTES[name].pattern.regex.groupindex}
-    return reverse(name, kwargs=arguments) + EXPECTED[name]["query"].format(
-        token=token(), account=values["account_id"]()
+    query = EXPECTED[name]["query"]
+    return reverse(name, kwargs=arguments) + query.format(
+        token="{token}" in query and token(), account=values["account_id"]()
     )
 
 

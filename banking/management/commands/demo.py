@@ -17,6 +17,7 @@ from paysecure.home import DEMO_ADDRESS_FILE, write_private
 
 class Command(base.Command):
     help = "Create a sample bank if the home is empty, then serve it with its worker on loopback."
+    requires_system_checks = "__all__"
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--port", type=base.between(1, 65535), default=8000)

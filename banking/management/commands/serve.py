@@ -10,6 +10,7 @@ from paysecure import server
 
 class Command(base.Command):
     help = "Run the web server. It speaks plain HTTP: put a proxy that ends TLS in front of it."
+    requires_system_checks = "__all__"
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("--port", type=base.between(1, 65535), default=8000)
