@@ -31,11 +31,13 @@ def follow(name: str, handle: Callable[[list[Record]], None], *, writes: bool = 
     with unless_running(name) as is_ours:
         if not is_ours:
             return False
-        bookmark, size = _bookmark(name), log.size()
-        for start in range(bookmark.position, size, BATCH)[:_BATCHES_AT_A_TIME]:
-            bookmark.position, bookmark.ran_at = min(start + BATCH, size), clock.now()
-            leaves = Leaf.objects.filter(id__gte=start, id__lt=bookmark.position).order_by("id")
+        bookmark = _bookmark(name)
+        for _batch in range(_BATCHES_AT_A_TIME):
+            leaves = Leaf.objects.filter(id__gte=bookmark.position, id__lt=bookmark.position + BATCH).order_by("id")
             places = {(kind, row_id): place for place, kind, row_id in leaves.values_list("id", "kind", "row_id")}
+            if not places:
+                return False
+            bookmark.position, bookmark.ran_at = max(places.values()) + 1, clock.now()
             rows = log.stored([each for each in places if each[0] == Event.kind])
             # One that cannot be read has no type. `verify` names it.
             events = [
@@ -47,7 +49,9 @@ def follow(name: str, handle: Callable[[list[Record]], None], *, writes: bool = 
                 if events:
                     handle(events)
                 bookmark.save()
-        return bookmark.position < size
+            if len(places) < BATCH:
+                return False
+        return True
 
 
 @contextmanager
