@@ -36,8 +36,7 @@ class LogCheck:
         self.sealed = self.waiting = 0
 
     def run(self) -> list[str]:
-        self._walk()
-        self._check_end()
+        self._check_end(self._walk())
         self._check_unsealed()
         self._find_moves()
         return [*self._of_records.values(), *self._of_log.values()]
@@ -56,7 +55,8 @@ class LogCheck:
             except Unusable as why:
                 self._of_log.setdefault("signature", str(why))
 
-    def _walk(self) -> None:
+    def _walk(self) -> Checkpoint | None:
+        """Returns the first of the database's checkpoints that the leaves do not reach."""
         total, checkpoints, agreed = Leaf.objects.count(), self._signed(), 0
         upcoming = next(checkpoints, None)
         self._progress(0, total)
@@ -78,7 +78,7 @@ class LogCheck:
             self._progress(self.sealed, total)
         if agreed < self.sealed and not upcoming:
             self._of_log["uncovered"] = f"No checkpoint covers the log from position {agreed} on."
-        self._held = [*self._held, *[upcoming] * bool(upcoming)]  # type: ignore[list-item]
+        return upcoming
 
     def _check_leaf(self, position: int, name: Name, hashes: bytes, row: Stored | None) -> None:
         # The tree is grown from the stored leaves, so that one edited event is one fault.
@@ -108,8 +108,9 @@ class LogCheck:
         if earlier != self._without_mac:
             self._of_log["start"] = f"The records from position {earlier} to {self._without_mac - 1} lost their MACs."
 
-    def _check_end(self) -> None:
-        if longer := max((each for each in self._held if each.size > self.sealed), key=lambda c: c.size, default=None):
+    def _check_end(self, unreached: Checkpoint | None) -> None:
+        beyond = (each for each in (*self._held, unreached) if each and each.size > self.sealed)
+        if longer := max(beyond, key=lambda each: each.size, default=None):
             words = f"The log ends after {self.sealed} records, but {longer} covers {longer.size}: its tail was cut."
             self._of_log["cut"] = words
         elif not self.sealed:

@@ -33,11 +33,6 @@ def summary(response):
     return response.status_code, re.search(r"error-summary.*?</ul>", text(response), re.DOTALL)[0]
 
 
-def test_passwords_are_argon2id_at_the_stated_cost(sample_installation):
-    ((stored,),) = sample_installation.sql("SELECT password FROM accounts_user WHERE username = 'customer'")
-    assert stored.startswith("argon2$argon2id$v=19$m=65536,t=2,p=1$")
-
-
 @pytest.mark.parametrize("typed", ["customer2", " Customer2 ", "CUSTOMER2@bank.example", "ｃｕｓｔｏｍｅｒ2"])
 def test_a_customer_without_a_second_factor_needs_only_the_password(bank, typed):
     assert is_in(password_step(bank, "customer2", typed=typed))

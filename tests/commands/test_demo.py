@@ -62,3 +62,8 @@ def test_demo_token(installed):
     with installed.serving("serve") as url:
         reply = requests.get(f"{url}/api/v1/me", headers={"Authorization": f"Bearer {token}"})
     assert reply.json()["username"] == "customer2"
+
+
+def test_passwords_are_argon2id_at_the_stated_cost(sample_installation):
+    ((stored,),) = sample_installation.sql("SELECT password FROM accounts_user WHERE username = 'customer'")
+    assert stored.startswith("argon2$argon2id$v=19$m=65536,t=2,p=1$")
