@@ -11,13 +11,12 @@ from django.template.loader import render_to_string
 
 from accounts.models import Mail, User
 from audit.services.enforcement import require
-from paysecure.core import clock
+from paysecure.core import clock, retries
 from paysecure.core.actor import Actor
 from paysecure.core.bank import Bank
 from paysecure.core.permissions import Permission
 
 logger = logging.getLogger(__name__)
-_FIRST_RETRY, _LAST_RETRY = timedelta(seconds=5), timedelta(minutes=15)
 # Longer than one conversation with a slow server, so that no other worker starts on the same message.
 _CLAIM = timedelta(minutes=5)
 BATCH = 100
@@ -90,7 +89,7 @@ def _send(message: Mail, bank: Bank) -> bool:
             return True
         # Only the kind of error: a server's reply may quote the address.
         logger.warning("Mail %s was not sent (%s). It will be tried again.", message.id, type(error).__name__)
-        row.update(due_at=clock.now() + min(_FIRST_RETRY * 2 ** min(message.tries, 10), _LAST_RETRY))
+        row.update(due_at=clock.now() + retries.wait_after(message.tries))
         return _is_refused_for_good(error) or isinstance(error, smtplib.SMTPRecipientsRefused | smtplib.SMTPDataError)
     row.update(sent_at=clock.now(), content_sealed="")
     return True

@@ -12,7 +12,7 @@ from django.urls import reverse
 from audit.models import Alert
 from audit.rules.records import canonical, time_text
 from audit.services.enforcement import require
-from paysecure.core import clock
+from paysecure.core import clock, retries
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.db.locks import unless_running
@@ -20,7 +20,7 @@ from paysecure.environment import Webhook
 
 logger = logging.getLogger(__name__)
 _TIMEOUT_SECONDS, _AT_A_TIME = 10, 20
-_FIRST_RETRY, _LAST_RETRY, _GIVE_UP_AFTER = timedelta(seconds=5), timedelta(minutes=15), timedelta(days=7)
+_GIVE_UP_AFTER = timedelta(days=7)
 
 
 def address_of(alert: Alert) -> str:
@@ -59,8 +59,7 @@ def post_due(*, actor: Actor) -> bool:
         alerts = list(due.order_by("webhook_due_at")[:_AT_A_TIME]) if is_ours else []
         for alert in alerts:
             trouble = _post(webhook, alert, actor.bank.name)
-            wait = min(_FIRST_RETRY * 2 ** min(alert.webhook_tries, 10), _LAST_RETRY)
-            due_at = clock.now() + wait if trouble else None
+            due_at = clock.now() + retries.wait_after(alert.webhook_tries) if trouble else None
             Alert.objects.filter(id=alert.id).update(webhook_due_at=due_at, webhook_tries=alert.webhook_tries + 1)
             if trouble:
                 logger.warning("The webhook did not take alert %s (%s). It will be tried again.", alert.id, trouble)

@@ -6,17 +6,16 @@ from datetime import datetime, timedelta
 from accounts.access import actors
 from accounts.models import User
 from accounts.selectors import people
-from accounts.services import dispatches, seal_alerts, sessions, sign_in, watching
+from accounts.services import dispatches, seal_alerts, sign_in, watching
 from audit.models import Alert
 from audit.services import counting, oversight
 from banking.sample.history import acting
+from banking.sample.this_week import FIREFOX, sign_out
 from banking.services import books
 from paysecure.core import clock
 from paysecure.core.actor import Capacity, Channel, Origin
 from paysecure.core.errors import AccessDenied, AuthenticationFailed
 from paysecure.core.permissions import Permission
-
-_BROWSER = "Mozilla/5.0 (X11; Linux x86_64; Sample data) Firefox/140.0"
 
 
 def happen(*, until: datetime, password: str) -> None:
@@ -37,14 +36,12 @@ def happen(*, until: datetime, password: str) -> None:
 
 
 def _sign_in(password: str, *, is_mistyped: bool) -> None:
-    origin = Origin(Channel.WEB, "127.0.0.1", _BROWSER)
+    origin = Origin(Channel.WEB, "127.0.0.1", FIREFOX)
     if is_mistyped:
         with suppress(AuthenticationFailed):
             sign_in.begin(origin=origin, username="customer2", password=password.lower())
     begun = sign_in.begin(origin=origin, username="customer2", password=password)
-    session = sessions.resume(origin=origin, sign_in_id=begun.id, capacity=Capacity.CUSTOMER)
-    assert isinstance(session, sessions.Session)
-    sessions.sign_out(actor=session.actor)
+    sign_out(origin, begun.id, Capacity.CUSTOMER)
 
 
 def _keep_watch() -> None:

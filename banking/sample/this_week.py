@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from uuid import UUID
 
 from accounts.models import AuthenticatorApp, CardAuthority, Mail
 from accounts.services import approvals, card_authorities, erasure, factors, registration, sessions, settings, sign_in
@@ -11,7 +12,7 @@ from banking.sample.credentials import unused_code
 from banking.sample.history import acting
 from paysecure.core.actor import Capacity, Channel, Origin
 
-_FIREFOX = "Mozilla/5.0 (X11; Linux x86_64; Sample data) Firefox/140.0"
+FIREFOX = "Mozilla/5.0 (X11; Linux x86_64; Sample data) Firefox/140.0"
 
 
 def happen(officers_password: str) -> list[str]:
@@ -23,7 +24,7 @@ def happen(officers_password: str) -> list[str]:
         values={"daily_limit": 12_000},
         reason="Members paying deposits on homes reach it",
     )
-    visitor = Origin(Channel.WEB, "192.0.2.44", _FIREFOX)
+    visitor = Origin(Channel.WEB, "192.0.2.44", FIREFOX)
     with audited(act := registration.visitor(visitor)):
         token = registration.start(act, "applicant@bank.example")
     registration.confirm(
@@ -45,13 +46,17 @@ def _trust_badges() -> None:
 
 def _officer_signs_in(password: str) -> None:
     """With the weekly extra step."""
-    origin = Origin(Channel.WEB, "127.0.0.1", _FIREFOX)
+    origin = Origin(Channel.WEB, "127.0.0.1", FIREFOX)
     begun = sign_in.begin(origin=origin, username="officer", password=password)
     sign_in.answer(
         origin=origin, sign_in_id=begun.id, code=unused_code(AuthenticatorApp.objects.get(user=begun.user)) or ""
     )
     body = Mail.objects.get(user=begun.user, urgent=True).content["body"]
     sign_in.answer(origin=origin, sign_in_id=begun.id, code=re.findall(r"\b\d{6}\b", body)[0])
-    session = sessions.resume(origin=origin, sign_in_id=begun.id, capacity=Capacity.STAFF)
+    sign_out(origin, begun.id, Capacity.STAFF)
+
+
+def sign_out(origin: Origin, sign_in_id: UUID, capacity: Capacity) -> None:
+    session = sessions.resume(origin=origin, sign_in_id=sign_in_id, capacity=capacity)
     assert isinstance(session, sessions.Session)
     sessions.sign_out(actor=session.actor)

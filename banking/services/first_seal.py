@@ -8,6 +8,7 @@ from accounts.access import actors
 from accounts.models import Institution
 from accounts.services import alerts
 from audit.models import Bookmark, EventType
+from audit.selectors.trail import TRAIL
 from audit.services import following, sealing
 from audit.services.enforcement import require
 from audit.services.testimony import note_change
@@ -15,12 +16,11 @@ from audit.services.trail import audited, record
 from banking.ledger import digests
 from banking.services import vouched
 from paysecure.core.permissions import Permission
-from paysecure.core.resource import Resource
 from paysecure.db import schema
 
 
 def start_log(*, is_upgrade: bool) -> None:
-    act = require(actors.server(Permission.VERIFY), Permission.VERIFY, Resource("trail"))
+    act = require(actors.server(Permission.VERIFY), Permission.VERIFY, TRAIL)
     with audited(act):
         Institution.lock()
         for model, things in vouched.tables().items():
