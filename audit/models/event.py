@@ -120,6 +120,7 @@ class EventType(models.TextChoices):
     ACCOUNT_CREDITED = "account_credited", _("Money paid in")
     ACCOUNT_SUSPENDED = "account_suspended", _("Account suspended")
     ACCOUNT_UNSUSPENDED = "account_unsuspended", _("Suspension lifted")
+    STATEMENT_DOWNLOADED = "statement_downloaded", _("Statement downloaded")
     TRANSFER_PREPARED = "transfer_prepared", _("Payment started")
     TRANSFER_SUBMITTED = "transfer_submitted", _("Payment waiting for confirmation")
     TRANSFER_COMPLETED = "transfer_completed", _("Payment made")

@@ -111,6 +111,7 @@ SENTENCES: dict[str, Any] = {
     E.ACCOUNT_CREDITED: _("Money was paid in to an account of %(whom)s."),
     E.ACCOUNT_SUSPENDED: _("%(who)s suspended an account of %(whom)s."),
     E.ACCOUNT_UNSUSPENDED: _("%(who)s lifted the suspension of an account of %(whom)s."),
+    E.STATEMENT_DOWNLOADED: _("%(who)s downloaded a statement of an account of %(whom)s."),
     E.TRANSFER_PREPARED: _("%(who)s started a payment."),
     E.TRANSFER_SUBMITTED: _("%(who)s was asked to confirm a payment."),
     E.TRANSFER_COMPLETED: _("%(who)s made a payment."),

@@ -1,4 +1,4 @@
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -14,6 +14,7 @@ from banking.selectors.accounts import account_for, allowed
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.core.text import mask, mask_numbers
+from paysecure.db.batches import BATCH
 from paysecure.db.paging import PAGE_SIZE, Page, page_of
 from paysecure.db.validation import clean_text
 
@@ -103,3 +104,10 @@ def latest(actor: Actor, held: Collection[Account]) -> list[Line]:
         tails |= Q(account_id=account.id, sequence__gt=account.entry_count - _LATEST)
     entries = _entries().filter(tails).order_by("-id")[:_LATEST]
     return [_line(actor, entry, accounts[entry.account_id]) for entry in entries]
+
+
+def lines_between(actor: Actor, account: Account, *, after: int, up_to: int) -> Iterator[Line]:
+    """Oldest first, a batch at a time, by place in the account. The caller has asked the decision."""
+    for start in range(after, up_to, BATCH):
+        batch = _entries().filter(account_id=account.id, sequence__gt=start, sequence__lte=min(start + BATCH, up_to))
+        yield from (_line(actor, entry, account) for entry in batch.order_by("sequence"))
