@@ -1,10 +1,12 @@
 """The `paysecure` script, which is also `manage.py`."""
 
+import gc
 import os
 import sys
 from importlib import import_module
 from importlib.metadata import version
 
+import django
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line
 
@@ -52,6 +54,14 @@ WITHDRAWN = (
 )
 
 
+def _load() -> None:
+    """What is imported lasts as long as the process, so the collector need not search it: now, later or at exit."""
+    gc.disable()
+    django.setup()
+    gc.freeze()
+    gc.enable()
+
+
 def main() -> None:
     command = sys.argv[1] if len(sys.argv) > 1 else "--help"
     if command in ("--help", "-h") or sys.argv[1:] == ["help"]:
@@ -78,6 +88,7 @@ def main() -> None:
 
         if command == "migrate":
             settings.PAYSECURE_HOME.mkdir(parents=True, exist_ok=True)
+        _load()
         execute_from_command_line(["paysecure", *sys.argv[1:]])
     except ImproperlyConfigured as error:
         sys.exit(str(error))

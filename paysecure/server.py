@@ -1,5 +1,6 @@
 """Runs the site under gunicorn, in this process."""
 
+import gc
 import socket
 from collections.abc import Callable
 from typing import Any
@@ -22,7 +23,10 @@ class _Server(BaseApplication):  # type: ignore[misc]
             self.cfg.set(name, value)
 
     def load(self) -> Any:
-        return Handler()
+        handler = Handler()
+        # Or each forked worker's collector would write to, and so copy, the memory that they all share.
+        gc.freeze()
+        return handler
 
 
 def listen(host: str, port: int) -> socket.socket:

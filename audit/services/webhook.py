@@ -5,7 +5,6 @@ import hmac
 import logging
 from datetime import timedelta
 
-import httpx
 from django.conf import settings
 from django.urls import reverse
 
@@ -29,6 +28,8 @@ def address_of(alert: Alert) -> str:
 
 def _post(webhook: Webhook, alert: Alert, bank_name: str) -> str | None:
     """Returns what went wrong, if anything did."""
+    import httpx  # Here, because it is slow to load and every command loads this module.
+
     data = {"id": str(alert.id), "bank": bank_name, "subject": alert.subject, "lines": alert.lines}
     data |= {"count": alert.count, "url": address_of(alert)}
     body = canonical({"type": f"alert.{alert.code}", "timestamp": time_text(alert.raised_at), "data": data})
