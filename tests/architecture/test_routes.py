@@ -1,8 +1,10 @@
 """Every route, as every role and as nobody. The table is written out by hand: a new route must be added."""
 
+from http.cookies import SimpleCookie
 from urllib.parse import urlsplit
 
 import pytest
+import time_machine
 from django.db import transaction
 from django.http import HttpResponse
 from django.test import Client
@@ -29,10 +31,11 @@ from accounts.services import invitations, registration, staff_resets
 from audit.models import Alert, Event
 from audit.services.trail import audited
 from banking.services import consents, transfers
+from paysecure.core import clock
 from paysecure.core.permissions import Permission
 from tests.support.door import Door
 from tests.support.oauth import App
-from tests.support.sample import Api
+from tests.support.sample import Api, Sample
 
 # One user for each role. The objects in the addresses are all `customer`'s.
 ROLES = {
@@ -291,6 +294,22 @@ METHODS, OTHER_METHODS = ("GET", "POST"), ("PUT", "PATCH", "DELETE")
 ROUTES = {("admin:" if route.startswith("admin/") else "") + str(found.name): found for route, found in all_routes()}
 
 
+@pytest.fixture(scope="module", autouse=True)
+def callers(django_db_setup, django_db_blocker):
+    """Each role's browser and app, signed in once for the module. Time stands still, so that they stay fresh."""
+    with django_db_blocker.unblock(), time_machine.travel(clock.now(), tick=False), transaction.atomic():
+        bank = Sample()
+        bank.add_user("employee", "employee")
+        browsers = {who: bank.browser(who, ["password", "totp"]) for who in ROLES} | {"nobody": Client()}
+        apps = {who: bank.api(who, fresh=True).client for who in ROLES} | {"nobody": Api(None).client}
+        yield {
+            (who, is_api): (client, client.cookies.output(header="", attrs=[]))
+            for is_api, clients in ((False, browsers), (True, apps))
+            for who, client in clients.items()
+        }
+        transaction.set_rollback(True)
+
+
 def test_every_route_has_an_expectation_and_every_role_a_user(bank):
     assert len(ROUTES) == len(list(all_routes())), "two routes share a name"
     assert ROUTES.keys() == EXPECTED.keys() | NOT_BY_ROLE
@@ -319,7 +338,7 @@ def address(bank, name):
 
     def signed_in():
         Door(bank, "customer").password().answer()
-        return SignIn.objects.get(user__username="customer")
+        return SignIn.objects.get(user__username="customer", browser__isnull=False)
 
     def held():
         if name != "admin:revoke_grant":
@@ -328,7 +347,7 @@ def address(bank, name):
 
     def authorization():
         App(bank).tokens()
-        return Authorization.objects.get(user__username="customer")
+        return Authorization.objects.get(user__username="customer", sign_in__isnull=False)
 
     def consent():
         if name.endswith("withdraw_consent"):
@@ -401,25 +420,21 @@ def expected(name, who, has_case):
 
 
 @pytest.mark.parametrize("name", EXPECTED)
-def test_route(bank, name):
-    bank.add_user("employee", "employee")
+def test_route(bank, callers, name):
     url, is_api = address(bank, name), name.startswith("api_")
     form = {"account": bank.account("customer").id} if name.endswith("give_consent") else {}
+    refusals = bank.events(result="denied")
     for has_case in (False, True) if EXPECTED[name]["case"] else (False,):
         for who in sorted(DESK) if has_case else ():
             bank.open_case(who, "customer")
+        before = refusals.count()
         for who in sorted(EVERYONE):
-            if who == "nobody":
-                client = Api(None).client
-            else:
-                client = bank.api(who, fresh=True).client if is_api else bank.browser(who, ["password", "totp"])
-            cookies, seen = client.cookies.output(header="", attrs=[]), set()
+            (client, cookies), seen = callers[who, is_api], set()
             for method in METHODS + OTHER_METHODS * (who in ("nobody", min(EXPECTED[name]["in"], default=""))):
-                client.cookies.load(cookies)
+                client.cookies = SimpleCookie(cookies)
                 with transaction.atomic():
-                    before = bank.events(result="denied").count()
                     found = outcome(send(client, method, url, form), name)
-                    recorded = bank.events(result="denied").count() - before
+                    recorded = refusals.count() - before
                     transaction.set_rollback(True)
                 if found != "no such method":
                     seen.add(found)
