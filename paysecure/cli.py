@@ -54,7 +54,7 @@ WITHDRAWN = (
 )
 
 
-def _load() -> None:
+def load() -> None:
     """What is imported lasts as long as the process, so the collector need not search it: now, later or at exit."""
     gc.disable()
     django.setup()
@@ -88,7 +88,7 @@ def main() -> None:
 
         if command == "migrate":
             settings.PAYSECURE_HOME.mkdir(parents=True, exist_ok=True)
-        _load()
+        load()
         execute_from_command_line(["paysecure", *sys.argv[1:]])
     except ImproperlyConfigured as error:
         sys.exit(str(error))

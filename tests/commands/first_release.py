@@ -4,7 +4,7 @@ import hashlib
 import json
 from datetime import UTC, datetime, timedelta
 
-import django
+from paysecure import cli
 
 SECRET, PASSWORD, TOKEN = b"12345678901234567890", "Tulip-engine-47-quay", "an-invitation-from-before"
 ACCESS_TOKEN = "0123456789abcdef" * 4
@@ -92,5 +92,5 @@ def store_history(model, user, branch, now):
 
 
 if __name__ == "__main__":
-    django.setup()
+    cli.load()
     store()

@@ -1,12 +1,13 @@
 """Run as a script against an installed bank: forks processes that start together, and prints what each got."""
 
+import gc
 import json
 import multiprocessing
 import sys
 from collections import Counter
 from contextlib import nullcontext
 
-import django
+from paysecure import cli
 
 
 def race(processes, work):
@@ -35,6 +36,7 @@ def race(processes, work):
     connection.close()
     if connection.vendor == "postgresql":
         connection.close_pool()
+    gc.freeze()  # Or each fork's collector would copy the memory that they share.
     runners = [context.Process(target=run, args=[number]) for number in range(processes)]
     for runner in runners:
         runner.start()
@@ -295,7 +297,7 @@ def governance(bank):
 
 
 if __name__ == "__main__":
-    django.setup()
+    cli.load()
     from tests.support.sample import Sample
 
     sys.stdout.write(json.dumps(globals()[sys.argv[1]](Sample())))

@@ -3,8 +3,7 @@
 import json
 import sys
 
-import django
-
+from paysecure import cli
 from tests.concurrency.races import race
 
 
@@ -54,5 +53,5 @@ def run():
 
 
 if __name__ == "__main__":
-    django.setup()
+    cli.load()
     sys.stdout.write(json.dumps(run()))

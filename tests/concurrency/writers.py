@@ -3,8 +3,7 @@
 import itertools
 import sys
 
-import django
-
+from paysecure import cli
 from tests.concurrency.races import race
 
 
@@ -33,5 +32,5 @@ def run():
 
 
 if __name__ == "__main__":
-    django.setup()
+    cli.load()
     sys.exit(str(run()))
