@@ -4,6 +4,7 @@ import io
 from datetime import UTC, datetime, timedelta
 
 import pytest
+import time_machine
 from django.db import IntegrityError, connection, transaction
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
@@ -18,16 +19,23 @@ from tests.support.admin import WHY, code_of
 from tests.support.door import post_password
 from tests.support.sample import Api, text
 
+MID_QUARTER_WEDNESDAY = datetime(2100, 2, 10, 15, tzinfo=UTC)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def none_under_way(django_db_setup, django_db_blocker):
+    with django_db_blocker.unblock(), transaction.atomic():
+        with time_machine.travel(MID_QUARTER_WEDNESDAY, tick=False):
+            jobs.run_slow()
+            ReviewItem.objects.filter(verdict="open").update(verdict="kept")
+            Review.objects.filter(finished_at=None).update(finished_at=bank_clock.now())
+        yield
+        transaction.set_rollback(True)
+
 
 @pytest.fixture(autouse=True)
-def none_under_way(bank, clock):
-    """On a Wednesday in the middle of a quarter."""
-    clock.move_to(datetime(2100, 2, 10, 15, tzinfo=UTC))
-    jobs.run_slow()
-    ReviewItem.objects.filter(verdict="open").update(verdict="kept")
-    Review.objects.filter(finished_at=None).update(finished_at=bank_clock.now())
-    clock.shift(timedelta(minutes=1))
-    bank.forget_the_past()
+def a_minute_later(bank, clock):
+    clock.move_to(MID_QUARTER_WEDNESDAY + timedelta(minutes=1))
 
 
 def start(bank, kind="roles"):
