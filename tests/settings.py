@@ -26,6 +26,3 @@ from paysecure.settings import *  # noqa: E402, F403
 PASSWORD_HASHERS = ["tests.support.hashers.QuickHasher"]
 # Otherwise each new test client would index every static file.
 WHITENOISE_AUTOREFRESH = True
-
-if os.environ.get("DATABASE_URL"):
-    DATABASES["default"]["TEST"] = {"NAME": f"test_paysecure_{os.getpid()}"}  # noqa: F405

@@ -15,9 +15,12 @@ import time
 import uuid
 from contextlib import closing, contextmanager
 from pathlib import Path
+from types import SimpleNamespace
 
 import psycopg
 import requests
+
+from paysecure.home import file_lock
 
 ROOT = Path(__file__).parents[2]
 SERVER_URL = os.environ.get("DATABASE_URL")
@@ -89,6 +92,9 @@ class Installation:
         assert done.returncode == expect, output
         assert "Traceback" not in output, output
         return output.strip()
+
+    def create_sample_bank(self):
+        self.run("demo", "--no-serve", PYTHONWARNINGS="error::RuntimeWarning")
 
     def sql(self, statement):
         if SERVER_URL:
@@ -162,3 +168,15 @@ class Installation:
             else:
                 return
         raise AssertionError(f"The server did not start:\n{self.log.read_text()}")
+
+
+def shared_sample(folder):
+    """A sample bank to copy, made by the first run that asks. The folder's owner drops the database named in it."""
+    home = folder / ("postgresql" if SERVER_URL else "sqlite")
+    name = home.with_suffix(".database")
+    with file_lock(folder, home.name):
+        if not name.exists():
+            installation = Installation(home)
+            installation.create_sample_bank()
+            name.write_text(installation.database)
+    return SimpleNamespace(home=home, database=name.read_text())
