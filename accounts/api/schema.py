@@ -83,8 +83,9 @@ class Schema(AutoSchema):
     def get_override_parameters(self) -> list[Any]:
         declared = self._declared
         header: Final = "header"
+        file_name = OpenApiParameter("Content-Disposition", str, header, True, "The file's name.", response=[200])
         return [
-            *filter(None, [declared.query]),
+            *filter(None, [declared.query, declared.file and file_name]),
             *(OpenApiParameter(name, str, header, True, words) for name, words in declared.headers.items()),
             OpenApiParameter("Retry-After", int, header, True, "Seconds to wait.", response=[429]),
             OpenApiParameter("WWW-Authenticate", str, header, False, "RFC 6750 and RFC 9470.", response=[401, 403]),
@@ -94,9 +95,12 @@ class Schema(AutoSchema):
         declared = self._declared
         failures = _ALWAYS | _WITH_INPUT | (_WITH_AN_ID if "{" in self.path or declared.body else {})
         failures |= (_WITH_A_CHANGE if self.method == "POST" else {}) | (_WITH_A_BODY if declared.body else {})
+        failures |= declared.failures
         problem = self._shape(Problem)
         refusals = {(code, _PROBLEM): OpenApiResponse(problem, failures[code]) for code in sorted(failures)}
         refusals |= {(code, "text/html"): OpenApiResponse(str, words) for code, words in _FROM_THE_WEB_SERVER.items()}
+        if declared.file:
+            return {(200, declared.file): OpenApiResponse(bytes, declared.summary), **refusals}
         if declared.returns is None:
             return {204: OpenApiResponse(None, "Done."), **refusals}
         shape = self._shape(declared.returns)
