@@ -32,13 +32,13 @@ def say(text: str) -> None:
 
 
 class Bank:
-    def __init__(self, home: Path, database: str, events: int, port: int) -> None:
+    def __init__(self, home: Path, database: str, size: int, port: int, filler: str = "benchmarks.fill_trail") -> None:
         self.home, self.database, self.url = home, database, f"http://localhost:{port}"
         self.env = os.environ | {"PAYSECURE_HOME": str(home), "DATABASE_URL": database, "PAYSECURE_URL": self.url}
         self.env["DJANGO_SETTINGS_MODULE"] = "paysecure.settings"
         if not home.exists():
             self.run("paysecure", "demo", "--no-serve")
-            self.run("benchmarks.fill_trail", str(events))
+            self.run(filler, str(size))
         self.clients: dict[str, httpx.Client] = {}
 
     def start(self, *arguments: str) -> subprocess.Popen[bytes]:
