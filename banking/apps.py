@@ -14,6 +14,7 @@ class BankingConfig(AppConfig):
 
         # On audit's turn, which is after accounts has checked the keys and installed the shipped roles.
         post_migrate.connect(start_after_migrate, sender=apps.get_app_config("audit"))
-        # One tells the decision about accounts and customers, and the other registers a kind of request.
-        for module in ("selectors.resources", "services.classification"):
-            import_module(f"banking.{module}")
+        # One tells the decision about accounts and customers, and the others register kinds of request.
+        import_module("banking.selectors.resources")
+        for module in ("cash", "classification", "corrections", "tills"):
+            import_module(f"banking.services.{module}")

@@ -169,7 +169,8 @@ def database(home: Path) -> dict[str, Any]:
     if config.get("ENGINE") != "django.db.backends.postgresql" or not config.get("NAME"):
         raise unusable
     config["CONN_HEALTH_CHECKS"] = True
-    config.setdefault("OPTIONS", {})["pool"] = {"min_size": 1, "max_size": THREADS_PER_PROCESS, "timeout": 10}
+    # The worker has one thread more than a process of the web server.
+    config.setdefault("OPTIONS", {})["pool"] = {"min_size": 1, "max_size": THREADS_PER_PROCESS + 1, "timeout": 10}
     return config
 
 

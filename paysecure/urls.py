@@ -9,8 +9,7 @@ from paysecure.http.health import healthz
 
 # Each registers its screens, in the order of the admin's tabs.
 for screens in (
-    "banking.admin.customers",
-    "banking.admin.accounts",
+    *(f"banking.admin.{name}" for name in ("customers", "accounts", "tickets", "fraud", "cash", "books")),
     *(f"accounts.admin.{name}" for name in ("approvals", "elevations", "joining", "people", "policies")),
     "banking.admin.access",
     *(

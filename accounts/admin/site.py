@@ -17,6 +17,7 @@ from accounts.services import cases
 from accounts.web.sign_in import logout
 from audit.selectors import alerts
 from audit.services.enforcement import offers
+from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import detour, local_path
 from paysecure.http.request import Request
@@ -35,6 +36,16 @@ class Tab:
     title: Any
     permissions: tuple[Permission, ...]  # Any one of them shows it.
     section: Any = None
+
+
+@dataclass(frozen=True)
+class Work:
+    """A line on the desk."""
+
+    words: str
+    address: str
+    button: str
+    is_waiting: bool
 
 
 def staff_screen(
@@ -60,6 +71,7 @@ def desk(request: Request) -> HttpResponse:
         "admin/desk.html",
         _("Your desk"),
         cases=people.open_cases(actor),
+        work=[found for look in site.desk_work if (found := look(actor))],
         alerts_waiting=alerts.waiting(actor),
         waiting=approvals.waiting(actor),
         reviews=reviews.waiting_for(actor),
@@ -93,6 +105,8 @@ class StaffSite(admin.AdminSite):
         super().__init__(name)
         self.tabs: list[Tab] = []
         self.pages: list[URLPattern] = []
+        # Each says what another app has for this member of staff, if it has anything.
+        self.desk_work: list[Callable[[Actor], Work | None]] = []
 
     def register(self, model_or_iterable: Any, admin_class: Any = None, **options: Any) -> None:
         super().register(model_or_iterable, admin_class, **options)

@@ -8,14 +8,30 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.gate.api import ApiView
+from accounts.models import User
 from accounts.selectors import people
 from accounts.selectors.own_access import own_access
+from accounts.services import profiles
 from accounts.services.tokens import Bearer
 from audit.selectors import own
 from paysecure.core.actor import Reach
 from paysecure.core.permissions import Permission
 from paysecure.http.operations import Operation
-from paysecure.http.serializers import PageQuery, listing
+from paysecure.http.serializers import Body, PageQuery, Text, done, listing
+
+
+class ProfileBody(Body):
+    preferred_name = Text(required=False, allow_blank=True)
+    phone = Text(required=False, allow_blank=True)
+    address = Text(required=False, allow_blank=True)
+
+
+class EmailBody(Body):
+    email = Text()
+
+
+class EmailCodeBody(EmailBody):
+    code = Text()
 
 
 class MeReply(TypedDict):
@@ -30,6 +46,7 @@ class ProfileReply(TypedDict):
     """The national ID is masked."""
 
     name: str
+    preferred_name: str
     email: str
     phone: str
     address: str
@@ -90,19 +107,51 @@ class Profile(ApiView):
 
     @Operation("getProfile", "The details that the bank holds", ProfileReply)
     def get(self, request: Request) -> Response:
-        user = people.own_profile(self.actor)
-        return Response(
-            ProfileReply(
-                name=user.name,
-                email=user.email,
-                phone=user.phone,
-                address=user.address,
-                date_of_birth=user.date_of_birth,
-                national_id=user.national_id_masked,
-                branch=user.branch.name,
-                asked_to_leave_at=user.deletion_asked_at,
-            )
+        return _profile(people.own_profile(self.actor))
+
+
+def _profile(user: User) -> Response:
+    return Response(
+        ProfileReply(
+            name=user.name,
+            preferred_name=user.preferred_name,
+            email=user.email,
+            phone=user.phone,
+            address=user.address,
+            date_of_birth=user.date_of_birth,
+            national_id=user.national_id_masked,
+            branch=user.branch.name,
+            asked_to_leave_at=user.deletion_asked_at,
         )
+    )
+
+
+class ChangeProfile(ApiView):
+    permission, scope = Permission.CHANGE_OWN_LABELS, "security"
+
+    @Operation("changeProfile", "Change some of those details", body=ProfileBody)
+    def post(self, request: Request) -> Response:
+        """What is left out stays. A new phone or address needs a recent second factor."""
+        profiles.change_profile(actor=self.actor, **ProfileBody.read(request.data))
+        return done()
+
+
+class ChangeEmail(ApiView):
+    permission, scope = Permission.CHANGE_OWN_PROFILE, "security"
+
+    @Operation("startEmailChange", "Mail a code to a new address", body=EmailBody)
+    def post(self, request: Request) -> Response:
+        profiles.start_email_change(actor=self.actor, **EmailBody.read(request.data))
+        return done()
+
+
+class ConfirmEmail(ApiView):
+    permission, scope = Permission.CHANGE_OWN_PROFILE, "security"
+
+    @Operation("finishEmailChange", "Change to that address, with its code", body=EmailCodeBody)
+    def post(self, request: Request) -> Response:
+        profiles.finish_email_change(actor=self.actor, **EmailCodeBody.read(request.data))
+        return done()
 
 
 class Activity(ApiView):

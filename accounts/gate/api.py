@@ -28,11 +28,17 @@ class ApiView(APIView):
     # It also says which resource server the route belongs to. Empty if any token will do.
     scope: ClassVar[str]
     sensitive: ClassVar[bool] = False
+    # For a route on which only some methods are.
+    sensitive_methods: ClassVar[tuple[str, ...]] = ()
     content_negotiation_class = _AlwaysJSON
 
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:
         return admits(Door.API, cls.permission)(super().as_view(**initkwargs))
+
+    @classmethod
+    def is_sensitive(cls, method: str | None) -> bool:
+        return cls.sensitive or method in cls.sensitive_methods
 
     @property
     def actor(self) -> Actor:

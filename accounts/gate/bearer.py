@@ -49,7 +49,7 @@ class DeclaredPermission(BasePermission):
         # Before the decision can ask for a fresh factor: nobody should give one for a call that must fail anyway.
         if offers(actor, view.permission):
             tokens.check_token_use(
-                request.auth, Act(actor, view.permission), scope=view.scope, sensitive=view.sensitive
+                request.auth, Act(actor, view.permission), scope=view.scope, sensitive=view.is_sensitive(request.method)
             )
         require(actor, view.permission)
         return True

@@ -9,7 +9,17 @@ from django.middleware.csrf import rotate_token
 
 _SIGN_IN, _KEPT_FORM, _STOPPED_AT = "sign_in", "kept_form", "stopped_at"
 _SIGNED_IN_FOR = "signed_in_for"
-_SECRET_FIELDS = {"password", "password_again", "current", "code", "key", "begin", "national_id", "definitions"}
+_SECRET_FIELDS = {
+    "password",
+    "password_again",
+    "current",
+    "code",
+    "key",
+    "begin",
+    "national_id",
+    "definitions",
+    "number",
+}
 _MAX_KEPT_CHARACTERS = 40_000
 # A shared computer holds a token for each of its people. Browsers keep no cookie for more than 400 days.
 _MOST_TOKENS, _COOKIE_SECONDS = 8, 400 * 24 * 3600

@@ -259,6 +259,8 @@ class Attempt(models.Model):
         PAYMENT = "payment", _("Payment")
         RESET = "reset", _("Reset")
         ENROLMENT = "enrolment", _("Adding a factor")
+        NEW_ADDRESS = "new_address", _("New e-mail address")
+        CASH = "cash", _("Cash withdrawal")
 
     user = models.ForeignKey(User, models.PROTECT, related_name="+", db_index=False)
     at = models.DateTimeField()

@@ -20,10 +20,11 @@ SCOPE_NAMES = {
     Scope.PROFILE: _("See your profile, your activity and who looked at your data"),
     Scope.EMAIL: _("See your e-mail address"),
     Scope.ACCOUNTS: _("See your accounts and their history"),
-    Scope.PAYMENTS: _("Make payments, which you confirm as you do here"),
+    Scope.PAYMENTS: _("Make payments, which you confirm as you do here, and keep your payees and limits"),
     Scope.LOANS: _("See your loans"),
     Scope.SHARING: _("Share your accounts with other people"),
-    Scope.SECURITY: _("Change your password, factors and devices, and ask to leave the bank"),
+    Scope.SECURITY: _("Change your details, password, factors and devices, and ask to leave the bank"),
+    Scope.SUPPORT: _("Write to the bank as you, and read its replies"),
 }
 
 

@@ -24,6 +24,9 @@ class UserManager(BaseUserManager["User"]):
         """The lock under which a person's limits are counted. Take it before any account's."""
         return self.select_for_update(no_key=True).get(id=user_id)
 
+    def note_access_change(self, user_id: uuid.UUID) -> None:
+        self.filter(id=user_id).update(access_changed_at=clock.now())
+
 
 class User(Tracked, AbstractBaseUser):
     """A customer, a member of staff, or both. Rights come only from role assignments and shares."""
@@ -33,6 +36,7 @@ class User(Tracked, AbstractBaseUser):
     username = models.CharField(_("username"), max_length=64, unique=True)
     email = models.EmailField(_("e-mail address"), unique=True)
     name = models.CharField(_("name"), max_length=100)
+    preferred_name = models.CharField(max_length=40, blank=True, db_default="")
     phone = models.CharField(max_length=32, blank=True)
     address = models.CharField(max_length=200, blank=True)
     date_of_birth = models.DateField(null=True, blank=True)
@@ -48,6 +52,8 @@ class User(Tracked, AbstractBaseUser):
     joined_at = models.DateTimeField(default=clock.now)
     # After staff changed their e-mail address or phone: until then, no link or payment code is sent.
     contact_held_until = models.DateTimeField(null=True)
+    # The latest sign-in from a new browser, reset, or change of e-mail address or phone. Fraud rules read it.
+    access_changed_at = models.DateTimeField(null=True)
     # After a factor reset: no sign-in until new factors are set up by the link.
     awaits_factors = models.BooleanField(default=False)
     deletion_asked_at = models.DateTimeField(null=True)
@@ -56,7 +62,7 @@ class User(Tracked, AbstractBaseUser):
 
     objects: ClassVar[UserManager] = UserManager()
     USERNAME_FIELD = "username"
-    personal_fields = ("email", "name", "phone", "address", "date_of_birth", "national_id_masked")
+    personal_fields = ("email", "name", "preferred_name", "phone", "address", "date_of_birth", "national_id_masked")
     # The gate sets this on `request.user`, so that `has_perm` answers for that very session.
     actor: Actor | None = None
 
@@ -69,6 +75,10 @@ class User(Tracked, AbstractBaseUser):
 
     def concerns(self) -> uuid.UUID:
         return self.id
+
+    @property
+    def called(self) -> str:
+        return self.preferred_name or self.name
 
     @property
     def is_contact_held(self) -> bool:

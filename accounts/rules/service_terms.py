@@ -38,17 +38,19 @@ class Scope(StrEnum):
     LOANS = "loans"
     SHARING = "sharing"
     SECURITY = "security"
+    SUPPORT = "support"
 
 
 # Whoever is given a share can pay, so sharing belongs to the payments server.
 SERVER_OF: dict[str, ResourceServer] = {
     Scope.ACCOUNTS: ResourceServer.ACCOUNTS,
+    Scope.SUPPORT: ResourceServer.ACCOUNTS,
     Scope.LOANS: ResourceServer.LOANS,
     Scope.PAYMENTS: ResourceServer.PAYMENTS,
     Scope.SHARING: ResourceServer.PAYMENTS,
 }
-# These can hand lasting access to someone else, so they are never given by default.
-FAR_REACHING = frozenset({Scope.SHARING, Scope.SECURITY})
+# These can hand lasting access to someone else, or ask staff to, so they are never given by default.
+FAR_REACHING = frozenset({Scope.SHARING, Scope.SECURITY, Scope.SUPPORT})
 
 PASSWORD = "password"  # noqa: S105 (a name)
 LEVELS = {

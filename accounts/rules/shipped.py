@@ -31,8 +31,13 @@ ROLES = {
         (
             P.VIEW_OWN_PROFILE,
             P.CHANGE_OWN_PROFILE,
+            P.CHANGE_OWN_LABELS,
             P.MANAGE_OWN_FACTORS,
             P.MANAGE_PAYMENT_METHODS,
+            P.MANAGE_PAYEES,
+            P.RESTRICT_OWN_MONEY,
+            P.LIFT_OWN_RESTRICTIONS,
+            P.CONFIRM_WITHDRAWAL,
             P.REQUEST_DELETION,
             P.VIEW_OWN_TRAIL,
             P.OPEN_TICKET,
@@ -64,6 +69,7 @@ ROLES = {
         (
             P.FLAG_ACCOUNT,
             P.SUSPEND_ACCOUNT,
+            P.VIEW_FRAUD_QUEUES,
             P.REVIEW_HELD_PAYMENTS,
             P.OPEN_INVESTIGATION,
             P.APPROVE_RESET,
@@ -118,6 +124,7 @@ ROLES = {
             P.VIEW_TRAIL,
             P.EXPORT_TRAIL,
             P.VERIFY,
+            P.VIEW_BOOKS,
             P.VIEW_REVIEWS,
             P.VIEW_USER,
             P.VIEW_ROLE,
@@ -126,7 +133,12 @@ ROLES = {
         excludes=(ADMINISTRATOR,),
     ),
     "employee": ShippedRole("Employee", Reach.BANK, (*_DESK, P.VIEW_ACCOUNT, P.VIEW_PORTFOLIO)),
-    "teller": ShippedRole("Teller", Reach.BANK, (P.HANDLE_CASH,), includes=("employee",)),
+    "teller": ShippedRole(
+        "Teller",
+        Reach.BANK,
+        (P.HANDLE_CASH, P.VIEW_TILL, P.PROPOSE_CASH, P.APPROVE_CASH, P.VIEW_REQUESTS),
+        includes=("employee",),
+    ),
     "financial_advisor": ShippedRole(
         "Financial advisor", Reach.BANK, (P.PLACE_ORDER, P.VIEW_CONSUMER_INSTRUMENTS), includes=("employee",)
     ),
@@ -144,6 +156,8 @@ ROLES = {
         Reach.BANK,
         (
             P.VALIDATE_ORDER,
+            P.VIEW_BOOKS,
+            P.APPROVE_CORRECTION,
             P.APPROVE_ACCESS,
             P.VIEW_REVIEWS,
             P.RUN_REVIEWS,
@@ -179,11 +193,23 @@ ROLES = {
             P.REQUEST_CLOSURE,
             P.CLOSE_ACCOUNT,
             P.MOVE_ACCOUNT,
+            P.APPROVE_CASH,
+            P.VIEW_REQUESTS,
             P.INVITE_CUSTOMER,
         ),
     ),
     "payments_operator": ShippedRole(
-        "Payments operator", Reach.BANK, (*_STAFF, P.EXPORT_PAYMENTS, P.IMPORT_STATEMENTS, P.PROPOSE_CORRECTION)
+        "Payments operator",
+        Reach.BANK,
+        (
+            *_STAFF,
+            P.EXPORT_PAYMENTS,
+            P.IMPORT_STATEMENTS,
+            P.VIEW_BOOKS,
+            P.PROPOSE_CORRECTION,
+            P.APPROVE_CORRECTION,
+            P.VIEW_REQUESTS,
+        ),
     ),
 }
 

@@ -65,6 +65,10 @@ class Kind:
     effects: Callable[[Actor, Terms], list[Effect]] | None = None
     # For a request about an account: the account as this actor stands to it, with their share and its classification.
     concerns: Callable[[Actor, Terms], Resource] | None = None
+    # Not even a bank's only administrator does this alone.
+    moves_money: bool = False
+    # Someone waits at the counter, so it lapses as soon as a payment would, and nobody is mailed.
+    is_at_the_counter: bool = False
 
 
 KINDS: dict[str, Kind] = {}
@@ -125,6 +129,7 @@ def submit(actor: Actor, kind: Kind, terms: Terms, reason: str) -> Approval | No
             return same
         if len(waiting) >= MOST_WAITING:
             raise RuleBroken("too_many_requests", _("You have too many requests waiting. Withdraw some first."))
+        limits = actor.bank.limits
         request = Approval(
             kind=kind.key,
             requester_id=actor.id,
@@ -132,14 +137,14 @@ def submit(actor: Actor, kind: Kind, terms: Terms, reason: str) -> Approval | No
             branches=[] if plan.is_bank_wide else sorted(plan.resource.branches),
             justification=reason,
             requested_at=clock.now(),
-            expires_at=clock.now() + actor.bank.limits.approval_lifetime,
+            expires_at=clock.now() + (limits.transfer_lifetime if kind.is_at_the_counter else limits.approval_lifetime),
         )
         request.set_content(content)
         request.save(force_insert=True)
         _record(EventType.APPROVAL_REQUESTED, act, request, reason)
-        if _is_only_administrator(actor):
+        if not kind.moves_money and _is_only_administrator(actor):
             _act_alone(act, request, terms, plan.lines)
-        else:
+        elif not kind.is_at_the_counter:
             _tell_approvers(actor, request)
     return request
 
@@ -204,7 +209,13 @@ def resource_for(actor: Actor, request: Approval) -> Resource:
     if concerns is None or (content := request.content) is None:
         return resource_of(request)
     thing = concerns(actor, content["terms"])
-    return replace(resource_of(request), classification=thing.classification, grant=thing.grant)
+    return replace(
+        resource_of(request),
+        owner_id=thing.owner_id,
+        manager_ids=thing.manager_ids,
+        classification=thing.classification,
+        grant=thing.grant,
+    )
 
 
 def _record(event_type: EventType, act: Act, request: Approval, justification: str, **details: Any) -> None:
@@ -224,8 +235,9 @@ def _settle(act: Act, request: Approval, status: str, event_type: EventType, com
     request.decided_by_id, request.decided_at = act.actor.id, clock.now()
     request.save(update_fields=["status", "comment", "decided_by", "decided_at"])
     _record(event_type, act, request, comment or request.justification, **details)
-    if request.requester_id != act.actor.id and request.requester.is_active:
-        words = f"{KINDS[request.kind].title}: {request.state_label}."
+    kind = KINDS[request.kind]
+    if request.requester_id != act.actor.id and request.requester.is_active and not kind.is_at_the_counter:
+        words = f"{kind.title}: {request.state_label}."
         notices.tell(request.requester, act.actor, _("Your request has been decided"), words, _address(request))
 
 

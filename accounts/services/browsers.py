@@ -38,6 +38,7 @@ def remember(act: Act, sign_in: SignIn) -> None:
         Browser.objects.filter(id__in=list(kept[MOST_BROWSERS - 1 :])).delete()
         browser = Browser(user=user, first_seen_at=now)
         _new_token(browser, sign_in)
+        User.objects.note_access_change(user.id)
         notices.new_browser(user, act.actor)
     browser.last_seen_at, browser.user_agent = now, sign_in.user_agent
     browser.save()

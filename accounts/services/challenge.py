@@ -98,10 +98,15 @@ def is_code_waiting(actor: Actor, binding: Binding) -> bool:
     return _mailed_code(actor, binding).is_waiting
 
 
-def offer(act: Act, *, method: str, acceptable: Sequence[Method], binding: Binding) -> dict[str, Any]:
-    """Mail a code, or return what a passkey or card must sign. Call it inside `audited`."""
+def offer(
+    act: Act, *, method: str, acceptable: Sequence[Method], binding: Binding, person: Actor | None = None, to: str = ""
+) -> dict[str, Any]:
+    """Mail a code, or return what a passkey or card must sign. Call it inside `audited`.
+
+    `person` is whoever must answer, if that is not the one acting. `to` is an address that is not theirs yet.
+    """
     assert connection.in_atomic_block
-    actor = act.actor
+    actor = person or act.actor
     user = User.objects.lock(actor.id)
     if method not in acceptable or method not in (*SIGNING_METHODS, Method.EMAIL_CODE):
         raise _not_accepted()
@@ -110,7 +115,7 @@ def offer(act: Act, *, method: str, acceptable: Sequence[Method], binding: Bindi
     device = _mailed_code(actor, binding)
     if not (device.is_waiting and device.sent_at and clock.now() - device.sent_at < _RESEND_AFTER):
         throttle.use(f"codes for {user.id}", most=_MOST_MAILS, per=_MAIL_WINDOW)
-        notices.code(user, actor, device.generate(), binding.sentence)
+        notices.code(user, actor, device.generate(), binding.sentence, to=to)
         device.save()
         record(EventType.CODE_SENT, act, occasion=binding.occasion)
     return {}

@@ -60,6 +60,7 @@ def erase(act: Act, user: User, reason: str) -> None:
     user.username = f"deleted-{user.id.hex}"
     user.email, user.name = f"{user.username}@deleted.invalid", _("Deleted user")
     user.phone = user.address = user.department = user.national_id_sealed = user.national_id_masked = ""
+    user.preferred_name = ""
     user.date_of_birth = user.deletion_asked_at = None
     user.deleted_at = now
     user.set_unusable_password()

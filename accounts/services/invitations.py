@@ -159,6 +159,8 @@ def accept(*, origin: Origin, token: str, password: str, code: str | None) -> Us
         links.spend(link)
         clear_failures(user)
         browsers.mark_network_seen(actor, as_staff=actor.is_staff)
+        # A reset of factors ends here too, perhaps days after it was approved.
+        User.objects.note_access_change(user.id)
         if link.purpose == Purpose.JOIN:
             record(EventType.PASSWORD_SET, act)
     return user

@@ -35,14 +35,17 @@ def app_allowed(user: User, actor: Actor, name: str, abilities: list[str]) -> No
     _warn(user, actor, _("You gave an app access"), said, _whence(user, actor), undo)
 
 
-def code(user: User, actor: Actor, digits: str, sentence: str) -> None:
+def code(user: User, actor: Actor, digits: str, sentence: str, to: str = "") -> None:
     lines = (
         _("Your code is %(code)s") % {"code": digits},
         _("It is for this, and nothing else: %(purpose)s.") % {"purpose": sentence},
         _("It works once, within %(time)s. We never ask for it by phone. If you did not ask for it, contact us.")
         % {"time": length_of_time(actor.bank.limits.email_code_lifetime)},
     )
-    mail.queue(user, actor.bank, _("Your code"), "notice", lines=lines, urgent=True)
+    # A mistyped address must not learn whose it was meant to be.
+    mail.queue_for(
+        to or user.email, None if to else user, actor.bank, _("Your code"), "notice", {"lines": lines, "urgent": True}
+    )
 
 
 def link(user: User, actor: Actor, purpose: str, address: str, lifetime: timedelta) -> None:
@@ -105,6 +108,10 @@ def _named(factor: Factor) -> dict[str, str]:
 def recovery_code_used(user: User, actor: Actor, left: int) -> None:
     words = _("One of your recovery codes was used. Codes left: %(left)d.") % {"left": left}
     _warn(user, actor, _("A recovery code was used"), words, _whence(user, actor))
+
+
+def changed_by_them(user: User, actor: Actor, subject: str, *lines: str, to: str = "") -> None:
+    tell(user, actor, subject, *lines, _whence(user, actor), _("If that was not you, contact us at once."), to=to)
 
 
 def changed_by_staff(user: User, actor: Actor, subject: str, *lines: str, to: str = "") -> None:

@@ -124,5 +124,6 @@ def reset_password(*, origin: Origin, token: str, password: str, method: str = "
         for browser in (None, *user.browsers.all()):
             clear_failures(user, browser)
         revocation.end_everything(act, user.id, "password_reset")
+        User.objects.note_access_change(user.id)
         record(EventType.PASSWORD_SET, act, confirmed_with=method if prompt.methods else "")
         notices.password_changed(user, actor)

@@ -60,13 +60,19 @@ def _plan_contact(actor: Actor, terms: Terms) -> Plan:
     return Plan(resource, differences(lines), user)
 
 
+def leave_old_contact(user: User) -> None:
+    """Nothing that went to the old address works any longer."""
+    links.void(user)
+    EmailCode.objects.filter(user=user).update(code_digest="")
+    User.objects.note_access_change(user.id)
+
+
 def _apply_contact(act: Act, terms: Terms, reason: str) -> None:
     actor, user = act.actor, User.objects.lock(terms["user"])
     old_address, hold = user.email, actor.bank.limits.contact_hold
     _save(act, user, users.clean_details(**terms["details"]), reason)
     User.objects.filter(id=user.id).update(contact_held_until=clock.now() + hold)
-    links.void(user)
-    EmailCode.objects.filter(user=user).update(code_digest="")
+    leave_old_contact(user)
     if not user.has_usable_password():
         enrolment.remove_all(user)
     words = _(

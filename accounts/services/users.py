@@ -31,7 +31,7 @@ from paysecure.db.keys import keyring
 from paysecure.db.validation import clean_text
 
 MAX_NATIONAL_ID_LENGTH, MAX_CLEARANCE, MIN_PHONE_DIGITS = 40, 9, 4
-_LONGEST = {"name": 100, "phone": 32, "address": 200, "department": 64}
+_LONGEST = {"name": 100, "preferred_name": 40, "phone": 32, "address": 200, "department": 64}
 
 
 def clean_details(**details: Any) -> dict[str, Any]:

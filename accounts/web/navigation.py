@@ -10,6 +10,7 @@ from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 
+_UNDER_PAY = ("scheduled", "payees", "payment-methods", "limits")
 _TRAIL = (Permission.VIEW_TRAIL, Permission.VIEW_CUSTOMER_TRAIL)
 
 
@@ -19,6 +20,8 @@ def _links(actor: Actor) -> list[tuple[str, str]]:
         ("dashboard", _("Accounts"), actor.is_customer),
         ("transfer_new", _("Pay"), Permission.PAY_FROM_ACCOUNT in actor.permissions),
         ("activity", _("Activity"), Permission.VIEW_OWN_TRAIL in actor.permissions),
+        ("tickets", _("Help"), Permission.OPEN_TICKET in actor.permissions),
+        ("profile", _("Profile"), Permission.VIEW_OWN_PROFILE in actor.permissions),
         ("admin:index", _("Staff desk"), Permission.ENTER_ADMIN in actor.permissions),
         ("audit", _("Audit trail"), any(permission in actor.permissions for permission in _TRAIL)),
         ("security", _("Security"), actor.user_id is not None),
@@ -27,7 +30,8 @@ def _links(actor: Actor) -> list[tuple[str, str]]:
 
 
 def _section(path: str) -> str:
-    return path.split("/")[1] or "accounts"
+    first = path.split("/")[1] or "accounts"
+    return "transfers" if first in _UNDER_PAY else first
 
 
 def page_context(request: HttpRequest) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from accounts.selectors import people, sign_ins
+from accounts.selectors import sign_ins
 from accounts.services import enrolment, erasure, factors
 from accounts.web.enrolling import WAYS, enrol_page, method_named
 from accounts.web.forms import NewPasswordForm, password_field, text_field
@@ -33,7 +33,6 @@ def overview(request: Request) -> HttpResponse:
     actor = request.actor
     context = {
         "security": sign_ins.own_security(actor),
-        "profile": people.own_profile(actor) if Permission.VIEW_OWN_PROFILE in actor.permissions else None,
         "ways": [(_start_address(method), *WAYS[method]) for method in enrolment.addable(actor)],
     }
     return render(request, "accounts/security.html", context)
@@ -121,7 +120,7 @@ def leave(request: Request) -> HttpResponse:
     if request.method == "POST":
         erasure.ask_to_leave(actor=request.actor)
         messages.success(request, _("We have your request. We will complete it once your accounts are empty."))
-        return redirect("security")
+        return redirect("profile")
     context = {
         "form": Form(None),
         "title": _("Leave the bank"),
@@ -130,7 +129,7 @@ def leave(request: Request) -> HttpResponse:
             "We keep our books and audit trail. Until then you can change your mind."
         ),
         "button": _("Ask for my profile to be deleted"),
-        "back": reverse("security"),
+        "back": reverse("profile"),
     }
     return render(request, "accounts/form.html", context)
 
@@ -139,4 +138,4 @@ def leave(request: Request) -> HttpResponse:
 def stay(request: Request) -> HttpResponse:
     erasure.stay(actor=request.actor)
     messages.success(request, _("Your request to leave is withdrawn."))
-    return redirect("security")
+    return redirect("profile")

@@ -1,6 +1,6 @@
 from django.urls import path
 
-from accounts.web import devices, elevation, join, register, reset, security, sign_in, step_up
+from accounts.web import devices, elevation, join, profile, register, reset, security, sign_in, step_up
 from paysecure.core.card_protocol import KEY_PATH
 
 urlpatterns = [
@@ -16,6 +16,9 @@ urlpatterns = [
     path("verify/", step_up.step_up, name="step_up"),
     path("verify/staff/", step_up.staff_sign_in, name="staff_sign_in"),
     path("verify/continue/", step_up.resume, name="resume"),
+    path("profile/", profile.profile, name="profile"),
+    path("profile/email/", profile.change_email, name="change_email"),
+    path("profile/email/confirm/", profile.confirm_email, name="confirm_email"),
     path("security/", security.overview, name="security"),
     path("security/authenticator/start/", security.start_app, name="start_app"),
     path("security/authenticator/", security.enrol_app, name="enrol_app"),

@@ -31,6 +31,16 @@ _ABOUT_THEM = (
     EventType.TOKEN_ISSUED,
     EventType.TOKEN_REVOKED,
     EventType.TRANSFER_COMPLETED,
+    EventType.TRANSFER_HELD,
+    EventType.TRANSFER_REJECTED,
+    EventType.STANDING_ORDER_CONFIRMED,
+    EventType.STANDING_ORDER_STOPPED,
+    EventType.CASH_DEPOSITED,
+    EventType.CASH_WITHDRAWN,
+    EventType.POSTING_REVERSED,
+    EventType.CORRECTION_POSTED,
+    EventType.TICKET_REPLIED,
+    EventType.TICKET_CLOSED,
     EventType.SHARE_OFFERED,
     EventType.SHARE_ACCEPTED,
     EventType.SHARE_EXTENDED,
@@ -79,7 +89,7 @@ def _activity(actor: Actor, event: Event) -> Activity:
     if event.event_type in (EventType.SIGN_IN_FAILED, EventType.LOCKED_OUT, EventType.RESET_REQUESTED):
         by = _("Someone using your username")
     elif own:
-        by = _("You")
+        by = _("Your scheduled payment") if event.channel == Channel.JOB else _("You")
     else:
         by = _("The bank") if event.staff_role or not event.user_id else _("Someone you share with")
     return Activity(
@@ -112,6 +122,7 @@ def staff_access(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Pa
         Permission.VIEW_CUSTOMER: _("Your profile"),
         Permission.VIEW_ACCOUNT: _("An account and its balance"),
         Permission.VIEW_TRANSACTIONS: _("An account's history"),
+        Permission.HANDLE_TICKETS: _("Your tickets, and our notes"),
         Permission.EXPLAIN_ACCESS: _("Who has access"),
         Permission.VIEW_CUSTOMER_TRAIL: _("Your activity"),
         Permission.VIEW_TRAIL: _("Your activity"),

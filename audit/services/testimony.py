@@ -81,7 +81,9 @@ class Testimony:
             if "journal_digest" in (details := record["details"]):
                 self._keep(record, JOURNAL, details["journal"], {"digest": details["journal_digest"]})
             if record["event_type"] == EventType.TRANSFER_COMPLETED:
-                paid = {"payer": record.get("user_id"), "confirmed_with": details["confirmed_with"]}
+                # A held payment is completed by whoever releases it, so its event names the payer.
+                payer = details.get("payer", record.get("user_id"))
+                paid = {"payer": payer, "confirmed_with": details["confirmed_with"]}
                 self._keep(record, TRANSFER, record["resource_id"], paid)
         # A change that is part of no request went around the services, so no event goes with it.
         elif (model := record["model"]) in self._followed and record.get("cid"):

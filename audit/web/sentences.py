@@ -49,6 +49,7 @@ SENTENCES: dict[str, Any] = {
     E.RULES_SHIPPED: _("An upgrade added to the shipped roles or policies."),
     E.USER_CREATED: _("%(who)s added the user %(whom)s."),
     E.USER_CHANGED: _("%(who)s changed the details of %(whom)s."),
+    E.PROFILE_CHANGED: _("%(who)s changed their own details."),
     E.USER_DISABLED: _("%(who)s disabled %(whom)s."),
     E.USER_ENABLED: _("%(who)s enabled %(whom)s again."),
     E.USER_DELETED: _("%(who)s deleted the user %(whom)s."),
@@ -115,6 +116,9 @@ SENTENCES: dict[str, Any] = {
     E.TRANSFER_PREPARED: _("%(who)s started a payment."),
     E.TRANSFER_SUBMITTED: _("%(who)s was asked to confirm a payment."),
     E.TRANSFER_COMPLETED: _("%(who)s made a payment."),
+    E.TRANSFER_HELD: _("A payment by %(who)s was held by a fraud rule."),
+    E.TRANSFER_RELEASED: _("%(who)s released a held payment from an account of %(whom)s."),
+    E.TRANSFER_REJECTED: _("%(who)s rejected a held payment from an account of %(whom)s."),
     E.TRANSFER_CANCELLED: _("%(who)s cancelled a payment."),
     E.SHARE_OFFERED: _("%(who)s offered to share an account."),
     E.SHARE_ACCEPTED: _("%(who)s accepted a share in an account of %(whom)s."),
@@ -124,12 +128,42 @@ SENTENCES: dict[str, Any] = {
     E.CONSENT_ASKED: _("%(who)s asked %(whom)s for access to an account."),
     E.CONSENT_GIVEN: _("%(who)s gave technical support access to an account."),
     E.CONSENT_ENDED: _("%(who)s declined or ended technical support's access."),
+    E.ACCOUNT_RENAMED: _("%(who)s renamed their account."),
+    E.ACCOUNT_FROZEN: _("%(who)s froze their account."),
+    E.ACCOUNT_UNFROZEN: _("%(who)s unfroze their account."),
+    E.LIMITS_CHANGED: _("%(who)s changed their own limit, or their mail about payments."),
+    E.NAME_CHECKED: _("%(who)s checked a name against an account."),
+    E.PAYEE_SAVED: _("%(who)s saved a payee."),
+    E.PAYEE_REMOVED: _("%(who)s removed a payee."),
+    E.PAYMENT_METHOD_ADDED: _("%(who)s added a payment method."),
+    E.PAYMENT_METHOD_REMOVED: _("%(who)s removed a payment method."),
+    E.STANDING_ORDER_PREPARED: _("%(who)s began to schedule a payment."),
+    E.STANDING_ORDER_CONFIRMED: _("%(who)s scheduled a payment."),
+    E.STANDING_ORDER_MISSED: _("A scheduled payment of %(who)s could not be made."),
+    E.STANDING_ORDER_CANCELLED: _("%(who)s cancelled a scheduled payment."),
+    E.STANDING_ORDER_STOPPED: _("A scheduled payment from an account of %(whom)s was stopped."),
+    E.TICKET_OPENED: _("%(who)s opened a ticket."),
+    E.TICKET_REPLIED: _("%(who)s wrote on a ticket of %(whom)s."),
+    E.TICKET_CLOSED: _("%(who)s closed a ticket of %(whom)s."),
+    E.NOTE_ADDED: _("%(who)s added a note about %(whom)s."),
+    E.ACCOUNT_FLAGGED: _("%(who)s flagged an account of %(whom)s."),
+    E.ACCOUNT_UNFLAGGED: _("%(who)s cleared the flag on an account of %(whom)s."),
+    E.CASH_SLIP_STARTED: _("%(who)s started a cash slip for %(whom)s."),
+    E.CASH_SLIP_CONFIRMED: _("%(who)s confirmed a cash withdrawal."),
+    E.CASH_SLIP_CANCELLED: _("%(who)s cancelled a cash slip for %(whom)s."),
+    E.CASH_DEPOSITED: _("%(who)s booked cash paid in to an account of %(whom)s."),
+    E.CASH_WITHDRAWN: _("%(who)s booked cash taken from an account of %(whom)s."),
+    E.TILL_SIGNED_OFF: _("%(who)s signed off a till."),
+    E.POSTING_REVERSED: _("%(who)s approved a reversal, which was posted."),
+    E.CORRECTION_POSTED: _("%(who)s approved a correction, which was posted."),
 }
 _READS: dict[str, Any] = {
     "accounts.view_customer": _("%(who)s read the profile of %(whom)s."),
     "accounts.view_user": _("%(who)s read the user record of %(whom)s."),
     "banking.view_account": _("%(who)s read an account of %(whom)s."),
     "banking.view_transactions": _("%(who)s read the history of an account of %(whom)s."),
+    "banking.handle_tickets": _("%(who)s read tickets or notes about %(whom)s."),
+    "banking.view_books": _("%(who)s read a posting on an account of %(whom)s."),
 }
 _READ_OF_SOMEONE = _("%(who)s read a record about %(whom)s.")
 # The details that say most in a few words.
@@ -140,6 +174,8 @@ def sentence(event: Event, concerning: str | None) -> str:
     words = SENTENCES.get(event.event_type, "%(who)s: ?")
     if event.event_type == E.STAFF_READ and concerning:
         words = _READS.get(event.action, _READ_OF_SOMEONE)
+    if event.event_type == E.TRANSFER_COMPLETED and event.staff_role:
+        words = _("A payment from an account of %(whom)s was made on its release by %(who)s.")
     unknown = gettext("the server") if event.reason == Reason.SERVER else gettext("someone unknown")
     nobody = gettext("the bank") if event.resource_type == "account" else gettext("someone unknown")
     text = words % {"who": event.username or unknown, "whom": concerning or event.username or nobody}

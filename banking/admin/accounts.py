@@ -15,10 +15,10 @@ from accounts.admin.site import ReadOnlyAdmin, site, staff_page
 from accounts.models.rights import CLASSIFICATIONS
 from audit.services.enforcement import offers
 from banking.models import Account
-from banking.selectors import customers
+from banking.selectors import customers, fraud
 from banking.selectors.accounts import account_for
-from banking.services import accounts, classification
-from banking.web.accounts import history_context
+from banking.services import accounts, classification, moderation
+from banking.web.history import history_context
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import CONFIDENTIAL
 from paysecure.http.forms import Form, posted
@@ -34,6 +34,9 @@ def account(request: Request, account_id: UUID) -> HttpResponse:
         "account": found,
         "case": actor.cases.get(found.owner_id),
         "can_suspend": offers(actor, Permission.SUSPEND_ACCOUNT, act.resource),
+        "can_flag": offers(actor, Permission.FLAG_ACCOUNT, act.resource),
+        "flag": fraud.flag_on(actor, found),
+        "handles_cash": offers(actor, Permission.HANDLE_CASH, act.resource),
         "can_classify": offers(actor, Permission.CLASSIFY_ACCOUNT, act.resource),
         "can_explain": offers(actor, Permission.EXPLAIN_ACCESS, act.resource),
     }
@@ -56,6 +59,24 @@ def set_suspension(request: Request, account_id: UUID, *, suspend: bool) -> Http
             return redirect("admin:banking_account_change", account_id)
     title = _("Suspend this account") if suspend else _("Lift the suspension")
     return staff_page(request, "admin/suspension.html", title, form=form, account=found, suspend=suspend)
+
+
+def set_flag(request: Request, account_id: UUID, *, raising: bool) -> HttpResponse:
+    account_for(request.actor, account_id, to=Permission.FLAG_ACCOUNT)
+    found, _act = account_for(request.actor, account_id, to=Permission.VIEW_ACCOUNT)
+    change = moderation.flag_account if raising else moderation.unflag_account
+    return form_page(
+        request,
+        _("Flag this account") if raising else _("Clear the flag"),
+        ReasonForm(posted(request)),
+        partial(change, actor=request.actor, account_id=account_id),
+        back=reverse("admin:banking_account_change", args=[account_id]),
+        about=f"{found.name} · {found.number}",
+        lead=_(
+            "A flag stops nothing. Moderators see it here, in their list, and on held payments to or from the account."
+        ),
+        done=_("The account is flagged.") if raising else _("The flag is cleared."),
+    )
 
 
 class ClassifyForm(Form):
@@ -98,6 +119,8 @@ class AccountAdmin(ReadOnlyAdmin):
         return [
             self.screen("<uuid:account_id>/change/", account, "{}_change"),
             change("<uuid:account_id>/classify/", classify, "classify", Permission.CLASSIFY_ACCOUNT),
+            change("<uuid:account_id>/flag/", partial(set_flag, raising=True), "flag", Permission.FLAG_ACCOUNT),
+            change("<uuid:account_id>/unflag/", partial(set_flag, raising=False), "unflag", Permission.FLAG_ACCOUNT),
             change("<uuid:account_id>/suspend/", partial(set_suspension, suspend=True), "suspend", right),
             change("<uuid:account_id>/unsuspend/", partial(set_suspension, suspend=False), "unsuspend", right),
         ]

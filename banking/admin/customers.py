@@ -16,15 +16,24 @@ from accounts.models.case import MAX_TICKET_LENGTH
 from accounts.selectors import people
 from accounts.services import cases
 from audit.models import Purpose
-from audit.services.enforcement import offers
+from audit.selectors import trail
+from audit.selectors.filters import Filters
+from audit.services.enforcement import allows, offers
+from audit.web.frame import rows_of
+from banking.admin.case_prompts import suggested
 from banking.models import Customer
-from banking.selectors import customers, shares
-from banking.services import consents, leaving
+from banking.selectors import customers, history, shares
+from banking.selectors.tickets import HANDLE, on_file
+from banking.services import consents, leaving, tickets
+from banking.web.tickets import message_field
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import Form, local_path, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import ACTION, FORM
+
+# The page's own reads are among the latest events, and are left out.
+_EVENTS_SHOWN, _EVENTS_KEPT = 14, 8
 
 
 class SearchForm(Form):
@@ -46,8 +55,8 @@ class CaseForm(Form):
     reason = reason_field()
     ticket = forms.CharField(label=_("Ticket (optional)"), required=False, max_length=MAX_TICKET_LENGTH)
 
-    def __init__(self, data: Any, actor: Actor) -> None:
-        super().__init__(data)
+    def __init__(self, data: Any, actor: Actor, initial: dict[str, Any] | None = None) -> None:
+        super().__init__(data, initial)
         # Only what is offered is narrowed. Asking for more reaches the decision, which refuses and records it.
         investigates = offers(actor, Permission.OPEN_INVESTIGATION)
         purpose: Any = self.fields["purpose"]
@@ -55,6 +64,10 @@ class CaseForm(Form):
         purpose.widget.choices = [c for c in Purpose.choices if investigates or c[0] != Purpose.INVESTIGATION]
         if investigates:
             purpose.help_text = _("Except in an investigation, the customer will see your role, the time and this.")
+
+
+class NoteForm(Form):
+    text = message_field(_("Add a note"), _("Support and moderators read it. It cannot be changed."))
 
 
 def search(request: Request) -> HttpResponse:
@@ -67,19 +80,40 @@ def search(request: Request) -> HttpResponse:
 
 
 def open_case(request: Request, customer_id: UUID) -> HttpResponse:
-    form = CaseForm(posted(request), request.actor)
+    onward = local_path(request.GET.get("next"))
+    form = CaseForm(posted(request), request.actor, suggested(request.actor, customer_id, onward))
     if form.is_valid():
         with form.showing_refusals():
             cases.open_case(actor=request.actor, customer_id=customer_id, **form.cleaned_data)
             customer_page = reverse("admin:banking_customer_change", args=[customer_id])
-            return redirect(local_path(request.GET.get("next")) or customer_page)
+            return redirect(onward or customer_page)
     match = customers.match_for(request.actor, customer_id)
     minutes = int(request.actor.bank.limits.case_lifetime.total_seconds()) // 60
     return staff_page(request, "admin/open_case.html", _("Give a reason"), form=form, match=match, minutes=minutes)
 
 
+def _rest_of_file(actor: Actor, customer_id: UUID, file: customers.File) -> dict[str, Any]:
+    """Each further part that the decision allows, recorded as a read."""
+    person, parts = people.describe_user(actor, customer_id), dict[str, Any]()
+    if file.accounts and allows(actor, Permission.VIEW_TRANSACTIONS, person):
+        parts["latest"] = history.latest_on_file(actor, person, file.accounts)
+    if allows(actor, HANDLE, person):
+        parts["tickets"], parts["notes"] = on_file(actor, customer_id)
+    if allows(actor, Permission.VIEW_CUSTOMER_TRAIL, person) or allows(actor, Permission.VIEW_TRAIL, trail.TRAIL):
+        page = trail.search(actor, Filters(customer_id=customer_id), describe=people.describe_user, size=_EVENTS_SHOWN)
+        parts["rows"] = rows_of(
+            [each for each in page.rows if each.request_id != actor.origin.request_id][:_EVENTS_KEPT]
+        )
+    return parts
+
+
 def customer(request: Request, customer_id: UUID) -> HttpResponse:
-    actor = request.actor
+    actor, form = request.actor, NoteForm(posted(request))
+    if form.is_valid():
+        with form.showing_refusals():
+            tickets.add_note(actor=actor, customer_id=customer_id, **form.cleaned_data)
+            messages.success(request, _("Your note is added."))
+            return redirect(request.path)
     file = customers.file_on(actor, customer_id)
     return staff_page(
         request,
@@ -89,7 +123,9 @@ def customer(request: Request, customer_id: UUID) -> HttpResponse:
         accounts=file.accounts,
         case=actor.cases.get(customer_id),
         consents=shares.consents_asked_by(actor, customer_id),
-        sees_trail=offers(actor, Permission.VIEW_CUSTOMER_TRAIL) or offers(actor, Permission.VIEW_TRAIL),
+        form=form,
+        handles_cash=offers(actor, Permission.HANDLE_CASH),
+        **_rest_of_file(actor, customer_id, file),
     )
 
 
@@ -139,7 +175,7 @@ class CustomerAdmin(ReadOnlyAdmin):
         readers, asks = (Permission.VIEW_CUSTOMER, Permission.VIEW_ACCOUNT), Permission.REQUEST_ACCOUNT_ACCESS
         return [
             self.screen("", search, "{}_changelist"),
-            self.screen("<uuid:customer_id>/change/", customer, "{}_change", *readers),
+            self.screen("<uuid:customer_id>/change/", customer, "{}_change", *readers, methods=FORM),
             self.screen("<uuid:customer_id>/case/", open_case, "open_case", methods=FORM),
             self.screen("<uuid:customer_id>/access/", ask_for_access, "ask_for_access", asks, methods=FORM),
             self.screen("access/<uuid:consent_id>/end/", give_up_access, "give_up_access", asks, methods=ACTION),

@@ -4,14 +4,14 @@ from uuid import UUID
 
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
-from rest_framework.exceptions import ValidationError
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.api.security import OfferReply
 from accounts.gate.api import ApiView
-from accounts.services.challenge import MAX_SIGNATURE_LENGTH
-from banking.models import Transfer
+from accounts.services.challenge import MAX_SIGNATURE_LENGTH, Prompt
+from banking.api.amounts import Amount
+from banking.models import StandingOrder, Transfer
 from banking.selectors.transfers import transfer_for
 from banking.services import transfers
 from paysecure.core.actor import Actor
@@ -25,16 +25,9 @@ from paysecure.http.serializers import Body, Id, Text
 class OrderBody(Body):
     from_account = Id(error_messages={"not_an_id": gettext_lazy("Send an account's id, as listed by GET accounts.")})
     to_account_number = Text()
-    amount = Text(source="amount_minor", trim_whitespace=False, help_text='A decimal in a string, such as "12.50".')
+    amount = Amount(source="amount_minor")
     reference = Text(default="", allow_blank=True)
-
-    def validate_amount(self, value: str) -> int:
-        currency = self.context["currency"]
-        try:
-            return int(currency.parse(value))
-        except ValueError:
-            example = currency.plain(currency.example_minor)
-            raise ValidationError(_('Send an amount like "%(example)s".') % {"example": example}) from None
+    payee_name = Text(default="", allow_blank=True, help_text="Checked against the account. See `name_check`.")
 
 
 class ChallengeBody(Body):
@@ -52,41 +45,66 @@ class ConfirmationReply(TypedDict):
     positions: list[int]
 
 
-class TransferReply(TypedDict):
-    """`status` is completed, needs_confirmation, cancelled, expired or draft. Later releases may add more."""
-
+class Terms(TypedDict):
     id: UUID
     status: str
     from_account: UUID
     to_account_number: str
+    payee_name: str
+    name_check: str | None
     amount: str
     currency: str
     reference: str
     created_at: datetime
-    completed_at: datetime | None
     confirmation: NotRequired[ConfirmationReply]
     expires_at: NotRequired[datetime]
 
 
-def _confirmation(actor: Actor, transfer: Transfer) -> ConfirmationReply:
-    prompt = transfers.confirmation_of(actor, transfer)
+class TransferReply(Terms):
+    """`status` is completed, needs_confirmation, held, rejected, cancelled, expired or draft. More may be added.
+
+    `name_check` is match, close or no_match, or null if no name was given or saved.
+    """
+
+    completed_at: datetime | None
+
+
+KEY_HEADER = {"Idempotency-Key": "Yours to choose, such as a UUID. The same key and body give the same result."}
+
+
+def idempotency_key(request: Request) -> str:
+    if not (key := request.headers.get("Idempotency-Key", "").strip()):
+        raise InvalidInput("idempotency_key_required", _("Send an Idempotency-Key header, such as a UUID."))
+    return key
+
+
+def terms_of(actor: Actor, instruction: Transfer | StandingOrder) -> Terms:
+    currency, number = actor.bank.currency, instruction.destination.number
+    return {
+        "id": instruction.id,
+        "status": instruction.state,
+        "from_account": instruction.source_id,
+        "to_account_number": number if instruction.payer_id == actor.id else mask(number),
+        "payee_name": instruction.payee_name,
+        "name_check": instruction.name_check or None,
+        "amount": currency.plain(instruction.amount_minor),
+        "currency": currency.code,
+        "reference": instruction.reference,
+        "created_at": instruction.created_at,
+    }
+
+
+def as_confirmation(prompt: Prompt) -> ConfirmationReply:
     return {"methods": list(prompt.methods), "positions": list(prompt.positions)}
 
 
+def _confirmation(actor: Actor, transfer: Transfer) -> ConfirmationReply:
+    return as_confirmation(transfers.confirmation_of(actor, transfer))
+
+
 def _transfer(actor: Actor, transfer: Transfer) -> TransferReply:
-    currency, state, number = actor.bank.currency, transfer.state, transfer.destination.number
-    shown: TransferReply = {
-        "id": transfer.id,
-        "status": state,
-        "from_account": transfer.source_id,
-        "to_account_number": number if transfer.payer_id == actor.id else mask(number),
-        "amount": currency.plain(transfer.amount_minor),
-        "currency": currency.code,
-        "reference": transfer.reference,
-        "created_at": transfer.created_at,
-        "completed_at": transfer.completed_at,
-    }
-    if state == Transfer.Status.NEEDS_CONFIRMATION:
+    shown: TransferReply = {**terms_of(actor, transfer), "completed_at": transfer.completed_at}
+    if shown["status"] == Transfer.Status.NEEDS_CONFIRMATION:
         shown["confirmation"] = _confirmation(actor, transfer)
         shown["expires_at"] = transfer.expires_at
     return shown
@@ -105,12 +123,10 @@ class Transfers(_Paying):
         TransferReply,
         status=201,
         body=OrderBody,
-        headers={"Idempotency-Key": "Yours to choose, such as a UUID. The same key and body give the same transfer."},
+        headers=KEY_HEADER,
     )
     def post(self, request: Request) -> Response:
-        key = request.headers.get("Idempotency-Key", "").strip()
-        if not key:
-            raise InvalidInput("idempotency_key_required", _("Send an Idempotency-Key header, such as a UUID."))
+        key = idempotency_key(request)
         order = transfers.Order(**OrderBody.read(request.data, currency=self.actor.bank.currency))
         transfer = transfers.start_transfer(actor=self.actor, order=order, idempotency_key=key)
         return Response(_transfer(self.actor, transfer), 201, headers={"Location": f"{request.path}/{transfer.id}"})
@@ -151,7 +167,7 @@ class Confirm(_Paying):
 
 
 class Cancel(_Paying):
-    @Operation("cancelTransfer", "Cancel a transfer that waits", TransferReply)
+    @Operation("cancelTransfer", "Cancel a transfer that waits or is held", TransferReply)
     def post(self, request: Request, transfer_id: UUID) -> Response:
         transfer = transfers.cancel_transfer(actor=self.actor, transfer_id=transfer_id)
         return Response(_transfer(self.actor, transfer))

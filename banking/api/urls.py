@@ -1,19 +1,61 @@
 from django.urls import path
 
-from banking.api import access, accounts, loans, sharing, transfers
+from banking.api import (
+    access,
+    accounts,
+    loans,
+    own_limits,
+    payees,
+    sharing,
+    standing_orders,
+    tickets,
+    transfers,
+    withdrawals,
+)
 
+_ACCOUNT, _ORDER, _SLIP = "accounts/<uuid:account_id>", "standing-orders/<uuid:order_id>", "withdrawals/<uuid:slip_id>"
 _SHARES = "accounts/<uuid:account_id>/shares"
 
 urlpatterns = [
     path("accounts", accounts.Accounts.as_view(), name="api_accounts"),
     path("accounts/<uuid:account_id>", accounts.OneAccount.as_view(), name="api_account"),
     path("accounts/<uuid:account_id>/transactions", accounts.Transactions.as_view(), name="api_transactions"),
+    path(f"{_ACCOUNT}/rename", accounts.Rename.as_view(), name="api_rename_account"),
+    path(f"{_ACCOUNT}/freeze", own_limits.Freeze.as_view(), name="api_freeze"),
+    path(f"{_ACCOUNT}/unfreeze", own_limits.Unfreeze.as_view(), name="api_unfreeze"),
+    path(f"{_ACCOUNT}/reports", tickets.Report.as_view(), name="api_report_payment"),
     path("transactions/latest", accounts.Latest.as_view(), name="api_latest"),
+    path("me/balances", accounts.Balances.as_view(), name="api_balances"),
+    path("me/waiting", accounts.Waiting.as_view(), name="api_waiting"),
+    path("me/limits", own_limits.Limits.as_view(), name="api_limits"),
     path("transfers", transfers.Transfers.as_view(), name="api_transfers"),
     path("transfers/<uuid:transfer_id>", transfers.OneTransfer.as_view(), name="api_transfer"),
     path("transfers/<uuid:transfer_id>/challenge", transfers.Challenge.as_view(), name="api_challenge"),
     path("transfers/<uuid:transfer_id>/confirm", transfers.Confirm.as_view(), name="api_confirm"),
     path("transfers/<uuid:transfer_id>/cancel", transfers.Cancel.as_view(), name="api_cancel"),
+    path("standing-orders", standing_orders.StandingOrders.as_view(), name="api_standing_orders"),
+    path("standing-orders/upcoming", standing_orders.Upcoming.as_view(), name="api_upcoming"),
+    path(_ORDER, standing_orders.OneOrder.as_view(), name="api_standing_order"),
+    path(f"{_ORDER}/runs", standing_orders.Runs.as_view(), name="api_standing_order_runs"),
+    path(f"{_ORDER}/challenge", standing_orders.Challenge.as_view(), name="api_standing_order_challenge"),
+    path(f"{_ORDER}/confirm", standing_orders.Confirm.as_view(), name="api_standing_order_confirm"),
+    path(f"{_ORDER}/cancel", standing_orders.Cancel.as_view(), name="api_standing_order_cancel"),
+    path("payees", payees.Payees.as_view(), name="api_payees"),
+    path("payees/<uuid:payee_id>/remove", payees.RemovePayee.as_view(), name="api_remove_payee"),
+    path("payment-methods", payees.PaymentMethods.as_view(), name="api_payment_methods"),
+    path(
+        "payment-methods/<uuid:method_id>/remove",
+        payees.RemovePaymentMethod.as_view(),
+        name="api_remove_payment_method",
+    ),
+    path(_SLIP, withdrawals.OneWithdrawal.as_view(), name="api_withdrawal"),
+    path(f"{_SLIP}/challenge", withdrawals.Challenge.as_view(), name="api_withdrawal_challenge"),
+    path(f"{_SLIP}/confirm", withdrawals.Confirm.as_view(), name="api_withdrawal_confirm"),
+    path(f"{_SLIP}/decline", withdrawals.Decline.as_view(), name="api_decline_withdrawal"),
+    path("tickets", tickets.Tickets.as_view(), name="api_tickets"),
+    path("tickets/<uuid:ticket_id>", tickets.OneTicket.as_view(), name="api_ticket"),
+    path("tickets/<uuid:ticket_id>/reply", tickets.Reply.as_view(), name="api_ticket_reply"),
+    path("tickets/<uuid:ticket_id>/close", tickets.Close.as_view(), name="api_close_ticket"),
     path("loans", loans.Loans.as_view(), name="api_loans"),
     path(_SHARES, sharing.AccountShares.as_view(), name="api_shares"),
     path(f"{_SHARES}/<uuid:share_id>/extend", sharing.ExtendShare.as_view(), name="api_share_extend"),

@@ -58,6 +58,25 @@ _CHECKS = (
         """SELECT j.id FROM banking_journal j LEFT JOIN banking_transfer t ON t.journal_id = j.id
         WHERE j.key LIKE 'transfer:%' AND t.id IS NULL ORDER BY j.booked_at""",
     ),
+    (
+        "Account {} has {} minor units reserved, but its held payments come to {}.",
+        """SELECT a.id, a.reserved_minor, COALESCE(held.total, 0) FROM banking_account a LEFT JOIN (
+            SELECT source_id, SUM(amount_minor) AS total FROM banking_transfer WHERE status = 'held' GROUP BY source_id
+        ) held ON held.source_id = a.id WHERE a.reserved_minor <> COALESCE(held.total, 0) ORDER BY a.opened_at""",
+    ),
+    (
+        "Cash slip {} is completed, but its journal does not move that amount between that account and till.",
+        """SELECT s.id FROM banking_cashslip s WHERE s.status = 'completed' AND 2 <> (
+            SELECT COUNT(*) FROM banking_entry e WHERE e.journal_id = s.journal_id
+            AND e.account_id IN (s.account_id, s.till_id) AND e.amount_minor = s.amount_minor
+                * CASE WHEN (e.account_id = s.account_id) = (s.kind = 'deposit') THEN 1 ELSE -1 END)
+        ORDER BY s.created_at""",
+    ),
+    (
+        "Journal {} was posted for cash, but no completed slip has it.",
+        """SELECT j.id FROM banking_journal j LEFT JOIN banking_cashslip s ON s.journal_id = j.id
+        WHERE j.key LIKE 'cash:%' AND s.id IS NULL ORDER BY j.booked_at""",
+    ),
 )
 
 

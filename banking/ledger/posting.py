@@ -4,10 +4,12 @@ from collections.abc import Iterable, Mapping
 from uuid import UUID
 
 from django.db import connection
+from django.db.models import F
 from django.utils.translation import gettext as _
 
 from banking.ledger.digests import digest_of
 from banking.models import Account, Entry, Journal
+from banking.models.journal import Cause
 from paysecure.core import clock
 from paysecure.core.errors import RuleBroken
 from paysecure.core.money import MAX_AMOUNT_MINOR, MAX_BALANCE_MINOR
@@ -22,15 +24,30 @@ def lock_accounts(ids: Iterable[UUID]) -> dict[UUID, Account]:
     return {account.id: account for account in locked}
 
 
-def check(accounts: Mapping[UUID, Account], legs: Legs) -> None:
-    """Refuse a posting that the accounts, as given, cannot take."""
+def check_can_send(account: Account) -> None:
+    if account.status != Account.Status.OPEN:
+        message = _("This account is suspended or closed, so it cannot send money. Contact the bank.")
+        raise RuleBroken(f"account_{account.status}", message, field="from_account")
+    if account.frozen_at is not None:
+        message = _("This account is frozen, so it cannot send money. Its owner can unfreeze it.")
+        raise RuleBroken("account_frozen", message, field="from_account")
+
+
+def check(accounts: Mapping[UUID, Account], legs: Legs, *, is_reversal: bool = False) -> None:
+    """Refuse a posting that the accounts, as given, cannot take.
+
+    A reversal may take money back from a suspended or frozen account, which is where stolen money is found.
+    """
     for account_id, amount_minor in legs.items():
         account = accounts[account_id]
         after = account.balance_minor + amount_minor
-        if amount_minor < 0 and account.status != Account.Status.OPEN:
-            message = _("This account is suspended or closed, so it cannot send money. Contact the bank.")
-            raise RuleBroken(f"account_{account.status}", message, field="from_account")
-        if amount_minor < 0 and account.floor_minor is not None and after < account.floor_minor:
+        if amount_minor < 0 and not is_reversal:
+            check_can_send(account)
+        if (
+            amount_minor < 0
+            and account.floor_minor is not None
+            and after - account.reserved_minor < account.floor_minor
+        ):
             raise RuleBroken("insufficient_funds", _("There is not enough money in the account."), field="amount")
         if account.status == Account.Status.CLOSED:
             raise unknown_payee()
@@ -47,6 +64,12 @@ def key_reused() -> RuleBroken:
     return RuleBroken("idempotency_key_reused", _("This key was already used for a different payment."))
 
 
+def reserve(account: Account, amount_minor: int) -> None:
+    """Set money aside, or free it with a negative amount. The caller holds the lock, and has checked the funds."""
+    account.reserved_minor += amount_minor
+    Account.objects.filter(id=account.id).update(reserved_minor=F("reserved_minor") + amount_minor)
+
+
 def post(*, key: str, legs: Legs, reference: str) -> tuple[Journal, bool]:
     """Post once per key, inside the caller's transaction. Returns the journal, and whether it is new."""
     assert connection.in_atomic_block
@@ -57,7 +80,7 @@ def post(*, key: str, legs: Legs, reference: str) -> tuple[Journal, bool]:
         if dict(earlier.entries.values_list("account", "amount_minor")) != legs or earlier.reference != reference:
             raise key_reused()
         return earlier, False
-    check(accounts, legs)
+    check(accounts, legs, is_reversal=key.startswith(Cause.REVERSAL.key()))
 
     journal = Journal(key=key, reference=reference, booked_at=clock.now())
     entries = [

@@ -16,7 +16,7 @@ from accounts.services import (
     watching,
 )
 from audit.services import counting, forwarding, webhook
-from banking.services import books, share_notices
+from banking.services import books, order_runs, reminders, share_notices
 from paysecure.core.actor import Actor, Channel
 from paysecure.core.permissions import Permission
 
@@ -56,8 +56,15 @@ def run_prompt() -> None:
         resets.answer_requests(actor=actor)
 
 
+def run_orders() -> None:
+    actor = _worker()
+    order_runs.stop_orphans(actor=actor)
+    order_runs.pay_due(actor=actor)
+
+
 def run_slow() -> None:
     actor = _worker()
+    reminders.remind(actor=actor)
     payment_codes.send_withheld(actor=actor)
     share_notices.warn_of_expiry(actor=actor)
     api_keys.warn_of_expiry(actor=actor)
@@ -73,6 +80,7 @@ def run_slow() -> None:
 
 
 def run_due(*, tidy: bool) -> None:
+    run_orders()
     run_trail()
     if tidy:
         run_slow()

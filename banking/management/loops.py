@@ -39,7 +39,7 @@ def start_watchdog() -> None:
         try:
             jobs.run_watchdog()
         finally:
-            # The pool has only as many connections as there are threads for requests.
+            # It looks too seldom to keep a connection from the pool.
             connection.close()
 
     in_background(look, _WATCHDOG_SECONDS, threading.Event())

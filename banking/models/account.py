@@ -1,4 +1,5 @@
 import uuid
+from typing import Any
 
 from auditlog.registry import auditlog
 from django.db import models
@@ -31,6 +32,10 @@ class Account(Tracked, models.Model):
         CUSTOMER = "customer"
         # The bank's own side of money that came from outside.
         SETTLEMENT = "settlement"
+        # The notes and coins in one branch.
+        CASH = "cash"
+        # What the bank gains or loses by a correction or a miscounted till.
+        DIFFERENCES = "differences"
 
     class Status(models.TextChoices):
         OPEN = "open", _("Open")
@@ -48,7 +53,11 @@ class Account(Tracked, models.Model):
     classification = models.CharField(max_length=20, default=STANDARD)
     opened_at = models.DateTimeField(default=clock.now)
 
-    # Only the ledger writes these two, one entry at a time.
+    # By its owner. It is apart from the status, so that unfreezing never lifts a suspension.
+    frozen_at = models.DateTimeField(null=True)
+
+    # Only the ledger writes these three. The balance is the booked one, and includes what is reserved.
+    reserved_minor = models.BigIntegerField(default=0, db_default=0)
     balance_minor = models.BigIntegerField(default=0)
     entry_count = models.BigIntegerField(default=0)
     # The lowest balance allowed. Only the bank's own accounts may have none.
@@ -70,17 +79,62 @@ class Account(Tracked, models.Model):
                 condition=~Q(kind="customer") | Q(owner__isnull=False, floor_minor__isnull=False),
                 name="customer_account_has_owner_and_floor",
             ),
+            models.CheckConstraint(
+                condition=Q(reserved_minor=0)
+                | Q(reserved_minor__gt=0, balance_minor__gte=F("floor_minor") + F("reserved_minor")),
+                name="reserved_money_is_there",
+            ),
             models.UniqueConstraint(fields=["kind"], condition=Q(kind="settlement"), name="one_settlement_account"),
+            models.UniqueConstraint(
+                fields=["kind", "branch"], condition=Q(owner=None), name="one_own_account_per_kind_and_branch"
+            ),
         )
 
     def concerns(self) -> uuid.UUID | None:
         return self.owner_id
 
+    @property
+    def available_minor(self) -> int:
+        return self.balance_minor - self.reserved_minor
+
+
+OWN_KINDS: dict[str, Any] = {
+    Account.Kind.SETTLEMENT: _("Settlement"),
+    Account.Kind.CASH: _("Cash"),
+    Account.Kind.DIFFERENCES: _("Corrections and differences"),
+}
+
+
+class Flag(models.Model):
+    """A moderator's mark on an account to watch. It stops nothing, and the customer never sees it."""
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="flags")
+    reason = models.TextField()
+    raised_by = models.ForeignKey(User, models.PROTECT, related_name="+")
+    raised_at = models.DateTimeField()
+    cleared_at = models.DateTimeField(null=True)
+
+    class Meta:
+        default_permissions = ()
+        constraints = (models.UniqueConstraint(fields=["account"], condition=Q(cleared_at=None), name="one_flag"),)
+
 
 auditlog.register(
-    Account, include_fields=["name", "kind", "owner", "branch", "manager", "status", "classification", "floor_minor"]
+    Account,
+    include_fields=[
+        "name",
+        "kind",
+        "owner",
+        "branch",
+        "manager",
+        "status",
+        "classification",
+        "floor_minor",
+        "frozen_at",
+    ],
 )
 guards.register(
+    guards.never_deleted("banking_flag"),
     guards.never_deleted("banking_account"),
     guards.Guard(
         "banking_account", "INSERT", "an account opens empty", "NEW.balance_minor <> 0 OR NEW.entry_count <> 0"

@@ -10,12 +10,27 @@ import uuid
 
 from django.db import models
 from django.db.models import Q
+from django.utils.translation import gettext_lazy as _
 
 from banking.models.account import Account
 from paysecure.core.money import MAX_AMOUNT_MINOR
 from paysecure.db import guards
 
 MAX_REFERENCE_LENGTH = 140
+
+
+class Cause(models.TextChoices):
+    """How a journal's key begins."""
+
+    TRANSFER = "transfer", _("Payment")
+    CREDIT = "credit", _("Money from outside")
+    CASH = "cash", _("Cash")
+    TILL = "till", _("Difference in a till")
+    REVERSAL = "reversal", _("Reversal")
+    CORRECTION = "correction", _("Correction")
+
+    def key(self, name: object = "") -> str:
+        return f"{self.value}:{name}"
 
 
 class Journal(models.Model):
@@ -30,6 +45,18 @@ class Journal(models.Model):
 
     class Meta:
         default_permissions = ()
+
+    @property
+    def cause(self) -> str:
+        return self.key.partition(":")[0]
+
+    @property
+    def cause_label(self) -> str:
+        return str(dict(Cause.choices).get(self.cause, self.cause))
+
+    @property
+    def reversal(self) -> "Journal | None":
+        return Journal.objects.filter(key=Cause.REVERSAL.key(self.id)).first()
 
 
 class Entry(models.Model):

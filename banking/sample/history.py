@@ -2,7 +2,7 @@
 
 import random
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from zoneinfo import ZoneInfo
@@ -11,15 +11,15 @@ from accounts.access import actors
 from accounts.models import AuthenticatorApp, PaymentCode, User
 from accounts.services import cases
 from audit.models import Purpose
-from banking.models import Account, Transfer
+from banking.models import Account, Journal, Transfer
 from banking.sample.credentials import unused_code
 from banking.selectors import customers, history
-from banking.services import accounts, sharing, transfers
+from banking.services import accounts, moderation, order_runs, sharing, transfers
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Capacity, Channel, Method, Origin
 from paysecure.core.permissions import Level, Permission
 
-DAYS = 150
+DAYS, SAVING_DAY = 150, 26
 ZONE = ZoneInfo("America/New_York")
 # Nothing happens in the last two days, so that today's limits start untouched.
 _QUIET_DAYS = 2
@@ -27,13 +27,14 @@ _QUIET_DAYS = 2
 Deed = Callable[[], object]
 
 
-def live_through(*, until: datetime) -> None:
+def live_through(*, until: datetime, also: Mapping[int, Deed] | None = None) -> None:
+    """`also` gives further deeds, by how many days ago they were done."""
     chance = random.Random(2)  # noqa: S311 (sample amounts)
     today = until.astimezone(ZONE).date()
     for days_ago in range(DAYS, _QUIET_DAYS, -1):
         day = today - timedelta(days=days_ago)
         moment = datetime.combine(day, time(8), ZONE)
-        for deed in (*_once(days_ago), *_routine(day, chance)):
+        for deed in (*_once(days_ago), *_routine(day, chance), *filter(None, [(also or {}).get(days_ago)])):
             moment += timedelta(minutes=chance.randint(20, 90))
             with clock.pretend(moment):
                 deed()
@@ -41,16 +42,16 @@ def live_through(*, until: datetime) -> None:
 
 def _once(days_ago: int) -> Iterator[Deed]:
     if days_ago == DAYS:
-        yield partial(_credit, "customer", 0, 11_400_00, "Opening deposit")
-        yield partial(_credit, "customer", 1, 4_200_00, "Opening deposit")
-        yield partial(_credit, "customer2", 0, 2_650_00, "Opening deposit")
-        yield partial(_credit, "premium", 0, 18_000_00, "Opening deposit")
-        yield partial(_credit, "premium", 1, 92_500_00, "Opening deposit")
-        yield partial(_credit, "relative", 0, 310_00, "Opening deposit")
+        yield partial(credit, "customer", 0, 11_400_00, "Opening deposit")
+        yield partial(credit, "customer", 1, 4_200_00, "Opening deposit")
+        yield partial(credit, "customer2", 0, 2_650_00, "Opening deposit")
+        yield partial(credit, "premium", 0, 18_000_00, "Opening deposit")
+        yield partial(credit, "premium", 1, 92_500_00, "Opening deposit")
+        yield partial(credit, "relative", 0, 310_00, "Opening deposit")
     elif days_ago == 40:
         yield partial(_share, "premium", "relative", Level.WRITE)
     elif days_ago == 12:
-        yield partial(_pay, "customer2", _account("customer"), 38_50, "Concert tickets")
+        yield partial(pay, "customer2", account_of("customer"), 38_50, "Concert tickets")
     elif days_ago == 9:
         yield _answer_a_query
     elif days_ago == 5:
@@ -59,21 +60,21 @@ def _once(days_ago: int) -> Iterator[Deed]:
 
 def _routine(day: date, chance: random.Random) -> Iterator[Deed]:
     if day.day == 25:
-        yield partial(_credit, "customer", 0, 3_180_00, f"Salary, {day:%B}")
-        yield partial(_credit, "customer2", 0, 1_420_00, f"Wages, {day:%B}")
-    if day.day == 26:
-        yield partial(_pay, "customer", _account("customer", 1), 400_00, "Monthly saving")
+        yield partial(credit, "customer", 0, 3_180_00, f"Salary, {day:%B}")
+        yield partial(credit, "customer2", 0, 1_420_00, f"Wages, {day:%B}")
+    if day.day == SAVING_DAY:
+        yield pay_standing_orders
     if day.day == 1:
-        yield partial(_pay, "customer", _account("landlord"), 1_350_00, f"Rent, {day:%B}")
-        yield partial(_pay, "customer2", _account("landlord"), 780_00, f"Rent, {day:%B}")
+        yield partial(pay, "customer", account_of("landlord"), 1_350_00, f"Rent, {day:%B}")
+        yield partial(pay, "customer2", account_of("landlord"), 780_00, f"Rent, {day:%B}")
     if day.day == 14:
-        yield partial(_pay, "customer", _account("utility"), chance.randint(88_00, 164_00), "Power and water")
-        yield partial(_pay, "premium", _account("utility"), chance.randint(190_00, 320_00), "Power and water")
+        yield partial(pay, "customer", account_of("utility"), chance.randint(88_00, 164_00), "Power and water")
+        yield partial(pay, "premium", account_of("utility"), chance.randint(190_00, 320_00), "Power and water")
     if day.isoweekday() == 6:
-        yield partial(_pay, "customer", _account("grocer"), chance.randint(42_00, 148_00), "Groceries")
+        yield partial(pay, "customer", account_of("grocer"), chance.randint(42_00, 148_00), "Groceries")
 
 
-def _account(username: str, place: int = 0) -> Account:
+def account_of(username: str, place: int = 0) -> Account:
     return Account.objects.filter(owner__username=username).order_by("opened_at")[place]
 
 
@@ -83,20 +84,28 @@ def acting(username: str, capacity: Capacity = Capacity.CUSTOMER) -> Actor:
     return actors.as_if_signed_in(User.objects.get(username=username), origin, capacity=capacity)
 
 
-def _credit(username: str, place: int, amount_minor: int, reference: str) -> None:
-    accounts.credit_account(
+def pay_standing_orders() -> None:
+    order_runs.pay_due(actor=actors.server(Permission.RUN_JOBS, channel=Channel.JOB))
+
+
+def app_code(username: str) -> str:
+    return unused_code(AuthenticatorApp.objects.get(user__username=username)) or ""
+
+
+def credit(username: str, place: int, amount_minor: int, reference: str) -> Journal:
+    return accounts.credit_account(
         actor=actors.server(Permission.CREDIT_ACCOUNT),
-        account_id=_account(username, place).id,
+        account_id=account_of(username, place).id,
         amount_minor=amount_minor,
         reference=reference,
         key=uuid.uuid4().hex,
     )
 
 
-def _pay(username: str, payee: Account, amount_minor: int, reference: str) -> None:
+def pay(username: str, payee: Account, amount_minor: int, reference: str) -> None:
     actor = acting(username)
     order = transfers.Order(
-        from_account=_account(username).id,
+        from_account=account_of(username).id,
         to_account_number=payee.number,
         amount_minor=amount_minor,
         reference=reference,
@@ -107,14 +116,14 @@ def _pay(username: str, payee: Account, amount_minor: int, reference: str) -> No
         if method == Method.PAYMENT_CODE:
             code = PaymentCode.objects.get(user_id=actor.id).expected_answer
         else:
-            code = unused_code(AuthenticatorApp.objects.get(user_id=actor.id)) or ""
+            code = app_code(username)
         transfers.confirm_transfer(actor=actor, transfer_id=transfer.id, method=method, code=code)
 
 
 def _share(owner: str, invitee: str, level: Level) -> None:
     share = sharing.offer_share(
         actor=acting(owner),
-        account_id=_account(owner).id,
+        account_id=account_of(owner).id,
         to=invitee,
         level=level,
         expires_at=clock.now() + timedelta(days=365),
@@ -122,17 +131,18 @@ def _share(owner: str, invitee: str, level: Level) -> None:
     sharing.accept_share(actor=acting(invitee), share_id=share.id)
 
 
-def _open_case(staff: str, customer: str, purpose: Purpose, reason: str) -> Actor:
+def open_case(staff: str, customer: str, purpose: Purpose, reason: str) -> Actor:
     (match,) = customers.search(acting(staff, Capacity.STAFF), f"{customer}@bank.example")
     cases.open_case(actor=acting(staff, Capacity.STAFF), customer_id=match.id, purpose=purpose, reason=reason)
     return acting(staff, Capacity.STAFF)
 
 
 def _answer_a_query() -> None:
-    actor = _open_case("support", "premium", Purpose.PAYMENT_QUERY, "Asked by phone about a utility bill")
-    history.history(actor, _account("premium").id)
+    actor = open_case("support", "premium", Purpose.PAYMENT_QUERY, "Asked by phone about a utility bill")
+    history.history(actor, account_of("premium").id)
 
 
 def _investigate() -> None:
-    actor = _open_case("moderator", "relative", Purpose.INVESTIGATION, "A phone was reported stolen")
-    accounts.suspend_account(actor=actor, account_id=_account("relative").id, reason="Until the holder calls back")
+    actor = open_case("moderator", "relative", Purpose.INVESTIGATION, "A phone was reported stolen")
+    moderation.flag_account(actor=actor, account_id=account_of("relative").id, reason="Watch it for a month")
+    accounts.suspend_account(actor=actor, account_id=account_of("relative").id, reason="Until the holder calls back")

@@ -43,10 +43,10 @@ class File:
     accounts: list[Account] | None
 
 
-def _within_reach(actor: Actor) -> Q:
-    """Narrows the search in SQL as the decision will narrow it, so that the limit counts only matches."""
+def within_reach(actor: Actor, permission: Permission) -> Q:
+    """Narrows users in SQL as the decision will narrow them, so that a limit counts only those who will be shown."""
     reach = Q(pk__in=[])
-    for holding in actor.permissions[Permission.SEARCH_CUSTOMERS]:
+    for holding in actor.permissions[permission]:
         within = Q(pk__isnull=False)
         if branch := branch_limit(actor, holding):
             within &= Q(branch=branch) | Q(id__in=Account.objects.filter(branch=branch).values("owner"))
@@ -63,7 +63,7 @@ def search(actor: Actor, text: str) -> list[Match]:
     match = Q(name__icontains=text) | Q(username__startswith=fold(text)) | Q(email=fold(text))
     if number := read_number(text):
         match |= Q(id__in=Account.objects.filter(number=number, classification=STANDARD).values("owner"))
-    candidates = people.customers().filter(match, _within_reach(actor)).exclude(id=actor.id)
+    candidates = people.customers().filter(match, within_reach(actor, Permission.SEARCH_CUSTOMERS)).exclude(id=actor.id)
     found = [
         Match(user.id, user.name, user.username, user.branch_id)
         for user in candidates.prefetch_related("bank_accounts").order_by("name", "id")[:MOST_MATCHES]

@@ -1,49 +1,89 @@
 from dataclasses import replace
 from datetime import datetime, timedelta
 from uuid import UUID
+from zoneinfo import ZoneInfo
 
-from django.db.models import Count, Q, Sum
+from django.db.models import Count, Max, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
 
-from accounts.models import Branch
+from accounts.models import User
 from audit.services.enforcement import missing, require
 from audit.services.trail import Act
-from banking.models import Transfer
-from banking.rules.payments import EXEMPT, STRONG_CONFIRMATIONS, Spending
+from banking.models import StandingOrder, Transfer
+from banking.rules.fraud import Payment
+from banking.rules.payments import EXEMPT, SCHEDULED, STRONG_CONFIRMATIONS, Spending
+from banking.selectors.periods import end_of, start_of
 from banking.selectors.resources import accounts_as_seen_by, resource_of
+from paysecure.core import clock
 from paysecure.core.actor import Actor
-from paysecure.core.calendar import start_of_day
 from paysecure.core.permissions import Permission
 
 
 def transfer_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tuple[Transfer, Act]:
-    """Rights follow the paying account. Until it is paid, a transfer is its payer's alone."""
+    """Rights follow the paying account. Until it touches the money, a transfer is its payer's alone.
+
+    The owner may also cancel one that is held, since it is their money that is reserved.
+    """
     transfers = Transfer.objects.select_related("source", "destination", "payer")
     transfer = transfers.filter(id=transfer_id).first()
     if transfer is None:
         raise missing(actor, to, "transfer", transfer_id)
     source = resource_of(accounts_as_seen_by(actor).get(id=transfer.source_id))
     act = require(actor, to, replace(source, type="transfer", id=str(transfer.id)))
-    is_receipt = transfer.status == Transfer.Status.COMPLETED and to == Permission.VIEW_TRANSACTIONS
-    if transfer.payer_id != actor.id and not is_receipt:
+    was_held = transfer.held_for is not None
+    is_receipt = (was_held or transfer.status == Transfer.Status.COMPLETED) and to == Permission.VIEW_TRANSACTIONS
+    if not (transfer.payer_id == actor.id or is_receipt or (was_held and source.owner_id == actor.id)):
         raise missing(actor, to, "transfer", transfer_id)
     return transfer, act
 
 
+def _to_others(payer_id: UUID, since: datetime | None = None) -> QuerySet[Transfer]:
+    """Paid or held, each with the time `at` which it counts. That is never after its completion."""
+    paid = Q(completed_at__gte=since) if since else Q(completed_at__isnull=False)
+    theirs = Transfer.objects.filter(payer_id=payer_id, between_own_accounts=False)
+    counted = theirs.filter(paid | Q(completed_at=None, status=Transfer.Status.HELD))
+    found: QuerySet[Transfer] = counted.annotate(at=Coalesce("counted_at", "completed_at"))
+    return found
+
+
 def spending(actor: Actor, at: datetime) -> Spending:
     """What the actor has paid to others, from any account. A day is their branch's day."""
-    midnight, day_ago = start_of_day(at, Branch.objects.get(code=actor.branch).zone), at - timedelta(hours=24)
-    ever = Transfer.objects.filter(payer_id=actor.id, between_own_accounts=False, completed_at__isnull=False)
-    paid = ever.filter(completed_at__gte=min(midnight, day_ago))
-    strong = Q(confirmed_with__in=STRONG_CONFIRMATIONS)
-    last_strong = paid.filter(strong).order_by("-completed_at").values("completed_at")[:1]
-    since_strong = ~strong & Q(completed_at__gt=day_ago, completed_at__gte=Coalesce(last_strong, day_ago))
+    payer = User.objects.filter(id=actor.id)
+    zone_name, own_limit_minor = payer.values_list("branch__time_zone", "own_limits__daily_limit_minor").get()
+    zone, day_ago = ZoneInfo(zone_name), at - timedelta(hours=24)
+    midnight, next_midnight = (edge(at.astimezone(zone).date(), zone) for edge in (start_of, end_of))
+    paid, strong = _to_others(actor.id, min(midnight, day_ago)), Q(confirmed_with__in=STRONG_CONFIRMATIONS)
+    last_strong = paid.filter(strong).order_by("-at").values("at")[:1]  # type: ignore[misc]
+    since_strong = ~strong & ~Q(confirmed_with=SCHEDULED) & Q(at__gt=day_ago, at__gte=Coalesce(last_strong, day_ago))
     totals = paid.aggregate(
-        today_minor=Sum("amount_minor", filter=Q(completed_at__gte=midnight), default=0),
+        today_minor=Sum("amount_minor", filter=Q(at__gte=midnight, at__lt=next_midnight), default=0),
         unconfirmed_minor=Sum("amount_minor", filter=since_strong, default=0),
     )
     if actor.bank.limits.exempt_amount:
-        since = ever.filter(strong).order_by("-completed_at").values_list("completed_at", flat=True).first()
-        in_a_row = ever.filter(Q(completed_at__gte=since) if since else Q(), confirmed_with=EXEMPT)
+        since = _to_others(actor.id).filter(strong).aggregate(latest=Max("at"))["latest"]
+        in_a_row = _to_others(actor.id, since).filter(Q(at__gte=since) if since else Q(), confirmed_with=EXEMPT)
         totals |= in_a_row.aggregate(exempt_minor=Sum("amount_minor", default=0), exempt_count=Count("id"))
-    return Spending(**totals)
+    return Spending(**totals, own_limit_minor=own_limit_minor)
+
+
+def payments_around(transfer: Transfer, at: datetime, window: timedelta, *, but_for: Q) -> list[Payment]:
+    """The payer's other payments in the window before that time."""
+    rows = _to_others(transfer.payer_id, at - window).filter(Q(at__gt=at - window, at__lte=at)).exclude(but_for)
+    return [
+        Payment(when, amount_minor, destination_id == transfer.destination_id, confirmed_with == SCHEDULED)
+        for when, amount_minor, destination_id, confirmed_with in rows.values_list(  # type: ignore[misc]
+            "at", "amount_minor", "destination", "confirmed_with"
+        )
+    ]
+
+
+def has_paid(payer_id: UUID, destination_id: UUID, *, before: datetime) -> bool:
+    """A payment that a moderator released counts however recent it is."""
+    paid = Transfer.objects.filter(payer_id=payer_id, destination_id=destination_id, completed_at__isnull=False)
+    return paid.filter(Q(completed_at__lte=before) | Q(held_for__isnull=False)).exists()
+
+
+def is_first_payment(instruction: Transfer | StandingOrder) -> bool:
+    """To someone else, whom this payer has never paid."""
+    is_known = has_paid(instruction.payer_id, instruction.destination_id, before=clock.now())
+    return not (is_known or instruction.destination.owner_id == instruction.payer_id)

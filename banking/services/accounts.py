@@ -1,4 +1,4 @@
-"""Opening accounts, paying money in from outside, and suspending."""
+"""Opening and naming accounts, paying money in from outside, and suspending."""
 
 from uuid import UUID
 
@@ -8,19 +8,21 @@ from accounts.models import User
 from accounts.selectors import people
 from accounts.services import factors
 from accounts.services.cases import clean_reason
+from accounts.services.institution import MAIN_BRANCH
 from audit.models import EventType
-from audit.services.trail import audited, record
+from audit.services.trail import Act, audited, record
 from banking.ledger import digests, posting
 from banking.models import Account, Journal
-from banking.models.account import MAX_ACCOUNT_NAME_LENGTH
-from banking.models.journal import MAX_REFERENCE_LENGTH
-from banking.rules.numbers import new_number
+from banking.models.account import MAX_ACCOUNT_NAME_LENGTH, OWN_KINDS
+from banking.models.journal import MAX_REFERENCE_LENGTH, Cause
+from banking.rules.numbers import new_number, read_number
 from banking.selectors.accounts import account_for
 from banking.selectors.resources import accounts_as_seen_by, resource_of
+from banking.services import payment_notices
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, InvalidInput
 from paysecure.core.permissions import Permission
-from paysecure.core.resource import CONFIDENTIAL, STANDARD
+from paysecure.core.resource import CONFIDENTIAL, STANDARD, Resource
 from paysecure.db.validation import clean_text
 
 
@@ -33,6 +35,24 @@ def unused_number() -> str:
 def check_amount(amount_minor: int) -> None:
     if amount_minor <= 0:
         raise InvalidInput("invalid_input", _("The amount must be more than zero."), field="amount")
+
+
+def clean_number(typed: str, *, field: str) -> str:
+    if (number := read_number(typed)) is None:
+        message = _("That is not one of our account numbers. They have 12 digits; check each one.")
+        raise InvalidInput("invalid_account_number", message, field=field)
+    return number
+
+
+def own_account(act: Act, kind: str, branch: str = MAIN_BRANCH) -> Account:
+    """One of the bank's own, which is opened when it is first needed. Callers are inside `audited`."""
+    if found := Account.objects.filter(kind=kind, branch=branch, owner=None).first():
+        return found
+    terms = {"number": unused_number(), "name": str(OWN_KINDS[kind]), "floor_minor": None}
+    account, is_new = Account.objects.get_or_create(kind=kind, branch_id=branch, owner=None, defaults=terms)
+    if is_new:
+        record(EventType.ACCOUNT_OPENED, act.about(Resource("account", str(account.id))))
+    return account
 
 
 def open_account(
@@ -63,14 +83,27 @@ def credit_account(*, actor: Actor, account_id: UUID, amount_minor: int, referen
         check_amount(amount_minor)
         settlement = Account.objects.get(kind=Account.Kind.SETTLEMENT)
         journal, is_new = posting.post(
-            key="credit:" + clean_text(key, field="key", least=1, most=100),
+            key=Cause.CREDIT.key(clean_text(key, field="key", least=1, most=100)),
             legs={settlement.id: -amount_minor, account.id: amount_minor},
             reference=clean_text(reference, field="reference", most=MAX_REFERENCE_LENGTH),
         )
         if is_new:
             amount = actor.bank.currency.labelled(amount_minor)
             record(EventType.ACCOUNT_CREDITED, act, amount=amount, **digests.for_event(journal))
+            payment_notices.credited(actor, account, amount_minor)
     return journal
+
+
+def rename_account(*, actor: Actor, account_id: UUID, name: str) -> Account:
+    """For its owner."""
+    account, act = account_for(actor, account_id, to=Permission.CHANGE_OWN_LABELS)
+    with audited(act):
+        name = clean_text(name, field="name", least=1, most=MAX_ACCOUNT_NAME_LENGTH)
+        if posting.lock_accounts([account_id])[account_id].name != name:
+            account.name = name
+            account.save(update_fields=["name"])
+            record(EventType.ACCOUNT_RENAMED, act)
+    return account
 
 
 def suspend_account(*, actor: Actor, account_id: UUID, reason: str) -> Account:

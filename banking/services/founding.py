@@ -8,14 +8,12 @@ from accounts.models import User
 from accounts.rules.shipped import ADMINISTRATOR
 from accounts.services import institution, invitations, users
 from accounts.services.institution import MAIN_BRANCH, ORDINARY_HOURS, Hours
-from audit.models import EventType
 from audit.services.enforcement import require
-from audit.services.trail import audited, record
+from audit.services.trail import audited
 from banking.models import Account
-from banking.services.accounts import unused_number
+from banking.services.accounts import own_account
 from banking.services.first_seal import start_log
 from paysecure.core.permissions import Permission
-from paysecure.core.resource import Resource
 
 FIRST_ADMINISTRATOR = "admin"
 
@@ -25,14 +23,7 @@ def open_books(*, name: str, currency: str, time_zone: str, hours: Hours = ORDIN
         institution.found_bank(name=name, currency=currency, time_zone=time_zone, hours=hours)
         act = require(actors.server(Permission.OPEN_ACCOUNT), Permission.OPEN_ACCOUNT)
         with audited(act):
-            settlement = Account.objects.create(
-                number=unused_number(),
-                name=_("Settlement"),
-                kind=Account.Kind.SETTLEMENT,
-                branch_id=MAIN_BRANCH,
-                floor_minor=None,
-            )
-            record(EventType.ACCOUNT_OPENED, act.about(Resource("account", str(settlement.id))))
+            own_account(act, Account.Kind.SETTLEMENT)
         start_log(is_upgrade=False)
 
 

@@ -13,8 +13,8 @@ from accounts.services.cases import clean_reason
 from audit.models import EventType
 from audit.services.trail import audited, record
 from banking.ledger.posting import lock_accounts
-from banking.models import Account, Consent, Share
-from banking.services import consents, sharing
+from banking.models import Account, Consent, Note, Payee, PaymentMethod, Share, Ticket, TicketMessage
+from banking.services import consents, sharing, standing_orders
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, RuleBroken
 from paysecure.core.permissions import Permission
@@ -33,8 +33,16 @@ def _check(actor: Actor, user: User, owned: list[Account]) -> None:
         raise RuleBroken("account_suspended", _("One of their accounts is suspended. That must be settled first."))
 
 
+def _forget(user: User) -> None:
+    for model in (Payee, PaymentMethod):
+        model.objects.filter(owner=user).delete()
+    Ticket.objects.filter(customer=user).update(subject="", status=Ticket.Status.CLOSED)
+    TicketMessage.objects.filter(ticket__customer=user).update(text="")
+    Note.objects.filter(customer=user).update(text="")
+
+
 def delete_user(*, actor: Actor, user_id: UUID, reason: str) -> None:
-    """Closes their empty accounts, ends their shares, and erases their details. Entries and events stay."""
+    """Closes their empty accounts, ends their shares and orders, and erases their details. Entries and events stay."""
     with audited(people.user_for(actor, user_id, to=Permission.MANAGE_USERS)[1]):
         reason = clean_reason(reason)
         _user, act = people.user_for(approvals.take_turn(actor), user_id, to=Permission.MANAGE_USERS)
@@ -51,6 +59,8 @@ def delete_user(*, actor: Actor, user_id: UUID, reason: str) -> None:
         for consent in Consent.objects.filter(customer=user, ended_at=None):
             consents.end(act, consent)
         Share.objects.filter(Q(user=user) | Q(offered_to__in=(user.username, user.email))).update(offered_to="")
+        standing_orders.stop_all(act, "user_deleted", source__in=owned)
+        _forget(user)
         for account in owned:
             account.status, account.name = Account.Status.CLOSED, _("Closed account")
             account.save(update_fields=["status", "name"])

@@ -17,7 +17,7 @@ from banking.ledger.posting import lock_accounts
 from banking.models import Account, AccountGrant, Share
 from banking.models.share import LEVEL_CODENAMES, LEVELS
 from banking.selectors.accounts import account_for
-from banking.services import share_notices
+from banking.services import share_notices, standing_orders
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import AccessDenied, Conflict, InvalidInput, RuleBroken
@@ -181,6 +181,7 @@ def end_with_all_under_it(act: Act, share_id: UUID, why: str) -> None:
         AccountGrant.objects.filter(share=share).delete()
         _record(EventType.SHARE_ENDED, act, share, why=why)
         share_notices.ended(act.actor, share)
+        standing_orders.stop_all(act, "access_lost", share=share)
         waiting += [(child, "grantor_left") for child in Share.objects.filter(parent=share, ended_at=None)]
 
 

@@ -23,7 +23,7 @@ from accounts.models import (
 from accounts.services import role_contents
 from audit.services.testimony import JOURNAL, TRANSFER, Thing, state_of
 from banking.ledger.digests import every_journal
-from banking.models import Account, AccountGrant, Consent, Share, Transfer
+from banking.models import Account, AccountGrant, Consent, OwnLimits, Share, StandingOrder, Transfer
 from banking.models.share import LEVEL_CODENAMES
 from paysecure.core.text import scrub
 from paysecure.db.batches import BATCH
@@ -41,6 +41,8 @@ NAMES: dict[type[Model], str] = {
     Institution: "The bank's settings, row",
     User: "User",
     Account: "Account",
+    StandingOrder: "Standing order",
+    OwnLimits: "The own limits of user",
 }
 
 

@@ -1,36 +1,38 @@
-from typing import Any
 from uuid import UUID
 
-from django import forms
+from django.contrib import messages
 from django.http import HttpResponse
 from django.shortcuts import redirect, render
+from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 
-from audit.services.enforcement import offers
-from banking.selectors import history, shares
+from accounts.web.forms import text_field
+from audit.services.enforcement import allows, offers
+from banking.selectors import history, overview, shares, standing_orders
 from banking.selectors.accounts import account_for, held_accounts
+from banking.services import accounts
+from banking.web.balance_chart import balance_chart
+from banking.web.history import HistorySearchForm as HistorySearchForm
+from banking.web.history import history_context as history_context
 from paysecure.core.permissions import Permission
-from paysecure.http.forms import Form
+from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request
-from paysecure.http.routes import Door, admits
+from paysecure.http.routes import FORM, Door, admits
+
+_UPCOMING_SHOWN = 5
+# The page of each kind of thing that can wait.
+_PAGES = {
+    "withdrawal": "withdrawal",
+    "transfer": "transfer",
+    "held_transfer": "transfer",
+    "standing_order": "standing_order",
+    "missed_payment": "standing_order",
+    "ticket": "ticket",
+}
 
 
-class HistorySearchForm(Form):
-    q = forms.CharField(
-        label=_("Search by reference, amount, payer or account number"),
-        required=False,
-        max_length=history.MAX_SEARCH_LENGTH,
-        widget=forms.SearchInput,
-    )
-
-
-def history_context(request: Request, account_id: UUID) -> dict[str, Any]:
-    form, page = HistorySearchForm(request.GET), None
-    if form.is_valid():
-        with form.showing_refusals():
-            cursor = request.GET.get("cursor", "")
-            page = history.history(request.actor, account_id, search=form.cleaned_data["q"], cursor=cursor)
-    return {"form": form, "page": page}
+class NameForm(Form):
+    name = text_field(_("Name"))
 
 
 @admits(Door.PUBLIC)
@@ -43,12 +45,16 @@ def dashboard(request: Request) -> HttpResponse:
     actor = request.actor.as_customer()
     held = held_accounts(actor)
     own = [each for each in held if each.owner_id == actor.id]
+    can_pay = allows(actor, Permission.PAY_FROM_ACCOUNT)
     context = {
         "own": own,
         "shared": [each for each in held if each.owner_id != actor.id],
         "total_minor": sum(each.balance_minor for each in own),
         "offers": shares.offers_waiting(actor),
         "consents": shares.consents_asked_of(actor),
+        "waiting": [(each, reverse(_PAGES[each.kind], args=[each.id])) for each in overview.waiting_for(actor, held)],
+        "chart": balance_chart(overview.balance_by_day(actor, held)),
+        "upcoming": standing_orders.upcoming(actor)[:_UPCOMING_SHOWN] if can_pay else [],
         "latest": history.latest(actor, held),
     }
     return render(request, "banking/dashboard.html", context)
@@ -63,5 +69,21 @@ def account(request: Request, account_id: UUID) -> HttpResponse:
         "grant": act.grant,
         "can_pay": offers(actor, Permission.PAY_FROM_ACCOUNT, act.resource),
         "can_share": offers(actor, Permission.MANAGE_SHARES, act.resource),
+        "can_freeze": offers(actor, Permission.RESTRICT_OWN_MONEY, act.resource),
+        "can_rename": offers(actor, Permission.CHANGE_OWN_LABELS, act.resource),
     }
     return render(request, "banking/account.html", context | history_context(request, account_id))
+
+
+@admits(Door.CUSTOMER, Permission.CHANGE_OWN_LABELS, methods=FORM)
+def rename(request: Request, account_id: UUID) -> HttpResponse:
+    found, _act = account_for(request.actor, account_id, to=Permission.CHANGE_OWN_LABELS)
+    form = NameForm(posted(request), {"name": found.name})
+    if form.is_valid():
+        with form.showing_refusals():
+            accounts.rename_account(actor=request.actor, account_id=account_id, **form.cleaned_data)
+            messages.success(request, _("The account has its new name."))
+            return redirect("account", account_id)
+    words = {"title": _("Rename this account"), "lead": _("People who share it see the name. People you pay do not.")}
+    context = {"form": form, "button": _("Rename it"), "back": reverse("account", args=[account_id]), **words}
+    return render(request, "accounts/form.html", context)

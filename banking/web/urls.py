@@ -1,10 +1,25 @@
 from django.urls import path
 
-from banking.web import access, accounts, demo, sharing, transfers
+from banking.web import (
+    access,
+    accounts,
+    demo,
+    own_limits,
+    payees,
+    sharing,
+    standing_orders,
+    tickets,
+    transfers,
+    withdrawals,
+)
 
 urlpatterns = [
     path("", accounts.dashboard, name="dashboard"),
     path("accounts/<uuid:account_id>/", accounts.account, name="account"),
+    path("accounts/<uuid:account_id>/rename/", accounts.rename, name="rename_account"),
+    path("accounts/<uuid:account_id>/freeze/", own_limits.freeze, name="freeze"),
+    path("accounts/<uuid:account_id>/unfreeze/", own_limits.unfreeze, name="unfreeze"),
+    path("accounts/<uuid:account_id>/entries/<uuid:posting>/", tickets.report, name="report_payment"),
     path("accounts/<uuid:account_id>/sharing/", sharing.shares, name="shares"),
     path("accounts/<uuid:account_id>/sharing/<uuid:share_id>/end/", sharing.end, name="share_end"),
     path("accounts/<uuid:account_id>/sharing/<uuid:share_id>/extend/", sharing.extend, name="share_extend"),
@@ -18,5 +33,21 @@ urlpatterns = [
     path("transfers/<uuid:transfer_id>/review/", transfers.review, name="transfer_review"),
     path("transfers/<uuid:transfer_id>/confirm/", transfers.confirm, name="transfer_confirm"),
     path("transfers/<uuid:transfer_id>/cancel/", transfers.cancel, name="transfer_cancel"),
+    path("scheduled/", standing_orders.overview, name="standing_orders"),
+    path("scheduled/new/", standing_orders.details, name="standing_order_new"),
+    path("scheduled/<uuid:order_id>/", standing_orders.one, name="standing_order"),
+    path("scheduled/<uuid:order_id>/confirm/", standing_orders.confirm, name="standing_order_confirm"),
+    path("scheduled/<uuid:order_id>/cancel/", standing_orders.cancel, name="standing_order_cancel"),
+    path("payees/", payees.overview, name="payees"),
+    path("payees/<uuid:payee_id>/remove/", payees.remove, name="remove_payee"),
+    path("payment-methods/", payees.methods, name="payment_methods"),
+    path("payment-methods/add/<slug:kind>/", payees.add_method, name="add_payment_method"),
+    path("payment-methods/<uuid:method_id>/remove/", payees.remove_method, name="remove_payment_method"),
+    path("limits/", own_limits.limits, name="limits"),
+    path("withdrawals/<uuid:slip_id>/", withdrawals.confirm, name="withdrawal"),
+    path("withdrawals/<uuid:slip_id>/decline/", withdrawals.decline, name="decline_withdrawal"),
+    path("help/", tickets.overview, name="tickets"),
+    path("help/<uuid:ticket_id>/", tickets.one, name="ticket"),
+    path("help/<uuid:ticket_id>/close/", tickets.close, name="close_ticket"),
     path("demo/", demo.guide, name="demo"),
 ]

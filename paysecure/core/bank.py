@@ -86,6 +86,20 @@ class Limits:
     alert_fold: timedelta = timedelta(hours=1)
     digest_interval: timedelta = timedelta(hours=24)
 
+    large_payment: int = 2_500
+    new_payee_window: timedelta = timedelta(hours=24)
+    new_device_window: timedelta = timedelta(hours=24)
+    velocity_count: int = 10
+    velocity_total: int = 500
+    velocity_window: timedelta = timedelta(minutes=10)
+    split_count: int = 3
+    split_margin: int = 20
+    split_smallest: int = 500
+    split_window: timedelta = timedelta(hours=24)
+    hold_reminder: timedelta = timedelta(hours=24)
+    name_checks: int = 20
+    teller_deposits: int = 10_000
+
     def stored(self) -> dict[str, Any]:
         """As JSON, with lengths of time in seconds."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}

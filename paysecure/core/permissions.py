@@ -29,6 +29,7 @@ class Permission(StrEnum):
     # A person's own affairs
     VIEW_OWN_PROFILE = "accounts.view_own_profile", PERSONAL | READ
     CHANGE_OWN_PROFILE = "accounts.change_own_profile", PERSONAL | FRESH
+    CHANGE_OWN_LABELS = "accounts.change_own_labels", PERSONAL
     MANAGE_OWN_FACTORS = "accounts.manage_own_factors", EVERYONE | FRESH
     VIEW_OWN_SECURITY = "accounts.view_own_security", EVERYONE
     END_OWN_SESSIONS = "accounts.end_own_sessions", EVERYONE
@@ -37,6 +38,10 @@ class Permission(StrEnum):
     REQUEST_DELETION = "accounts.request_deletion", PERSONAL | FRESH
     VIEW_OWN_TRAIL = "audit.view_own_trail", PERSONAL | READ
     MANAGE_PAYMENT_METHODS = "banking.manage_payment_methods", PERSONAL
+    MANAGE_PAYEES = "banking.manage_payees", PERSONAL
+    RESTRICT_OWN_MONEY = "banking.restrict_own_money", PERSONAL
+    LIFT_OWN_RESTRICTIONS = "banking.lift_own_restrictions", PERSONAL | FRESH
+    CONFIRM_WITHDRAWAL = "banking.confirm_withdrawal", PERSONAL
     OPEN_TICKET = "banking.open_ticket", PERSONAL
     VIEW_ADVISOR = "banking.view_advisor", PERSONAL
     VIEW_SPECIALISTS = "banking.view_specialists", PERSONAL
@@ -58,11 +63,17 @@ class Permission(StrEnum):
     CLOSE_ACCOUNT = "banking.close_account", CASE | FRESH
     FLAG_ACCOUNT = "banking.flag_account", CASE | FRESH
     SUSPEND_ACCOUNT = "banking.suspend_account", CASE | FRESH
+    VIEW_FRAUD_QUEUES = "banking.view_fraud_queues"
     REVIEW_HELD_PAYMENTS = "banking.review_held_payments", FRESH
     REQUEST_ACCOUNT_ACCESS = "banking.request_account_access", CASE | FRESH
     HANDLE_CASH = "banking.handle_cash", CASE | FRESH
+    VIEW_TILL = "banking.view_till", READ
+    PROPOSE_CASH = "banking.propose_cash", CASE | FRESH | SECOND
+    APPROVE_CASH = "banking.approve_cash", FRESH
     CREDIT_ACCOUNT = "banking.credit_account", FRESH | SECOND
+    VIEW_BOOKS = "banking.view_books", READ
     PROPOSE_CORRECTION = "banking.propose_correction", FRESH | SECOND
+    APPROVE_CORRECTION = "banking.approve_correction", FRESH
     EXPORT_PAYMENTS = "banking.export_payments", FRESH | SECOND
     IMPORT_STATEMENTS = "banking.import_statements", FRESH | SECOND
     IMPORT_MEMBERS = "banking.import_members", FRESH | SECOND

@@ -1,5 +1,7 @@
 """Checks on input before it is stored. Services call them, so that every way in gets the same limits."""
 
+from collections.abc import Container
+
 from django.utils.translation import gettext as _
 
 from paysecure.core.errors import InvalidInput
@@ -19,6 +21,18 @@ def clean_text(value: str, *, field: str, most: int, least: int = 0) -> str:
     else:
         return value
     raise InvalidInput("invalid_input", message, field=field)
+
+
+def clean_lines(value: str, *, field: str, most: int) -> str:
+    """For a message, which keeps its line breaks and cannot be empty."""
+    lines = [line.rstrip() for line in value.strip().replace("\t", " ").splitlines()]
+    clean_text(" ".join(lines), field=field, least=1, most=most)
+    return "\n".join(lines)
+
+
+def check_choice(value: str, choices: Container[str], *, field: str) -> None:
+    if value not in choices:
+        raise InvalidInput("invalid_input", _("Choose one of the options shown."), field=field)
 
 
 def check_minutes(value: object, *, least: int, most: int) -> None:

@@ -37,6 +37,13 @@ class Id(Text):
             self.fail("not_an_id")
 
 
+class Day(serializers.DateField):
+    default_error_messages = {"invalid": _("Send a date like 2027-01-31.")}
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(input_formats=["%Y-%m-%d"], **options)
+
+
 class Input(serializers.Serializer[None]):
     @classmethod
     def read(cls, data: Any, **context: Any) -> dict[str, Any]:

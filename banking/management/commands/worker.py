@@ -11,11 +11,13 @@ from banking.management import jobs, loops
 
 _PROMPT_SECONDS = 0.25
 # Each has a thread and a connection of its own, so that a slow download never holds up a code or the seal.
-_SECONDS_BETWEEN = {jobs.run_trail: 1, jobs.run_outward: 1, jobs.run_slow: 30}
+_SECONDS_BETWEEN = {jobs.run_trail: 1, jobs.run_outward: 1, jobs.run_orders: 10, jobs.run_slow: 30}
 
 
 class Command(base.Command):
-    help = "Run the jobs: seal the trail, raise alerts, send queued mail, and clear what has expired."
+    help = (
+        "Run the jobs: pay standing orders, seal the trail, raise alerts, send queued mail, and clear what has expired."
+    )
 
     def add_arguments(self, parser: argparse.ArgumentParser) -> None:
         parser.add_argument("--once", action="store_true", help="do what is due, then exit")

@@ -1,0 +1,79 @@
+"""What the site's and the admin's forms about money share."""
+
+import hashlib
+import secrets
+from typing import Any
+
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from banking.rules.numbers import MAX_TYPED_LENGTH
+from paysecure.core.money import Currency
+from paysecure.http.forms import Form
+
+
+class AmountField(forms.CharField):
+    """Gives minor units, or None if it is left empty. Its form gives it the currency, which its label may name."""
+
+    widget = forms.TextInput({"inputmode": "decimal", "autocomplete": "off", "class": "amount"})
+    default_error_messages = {"required": _("Enter the amount.")}
+    currency: Currency
+
+    def prepare_value(self, value: Any) -> Any:
+        return self.currency.grouped(value) if isinstance(value, int) else value
+
+    def clean(self, value: Any) -> int | None:
+        if not (text := super().clean(value)):
+            return None
+        try:
+            return self.currency.parse_typed(text)
+        except ValueError:
+            example = self.currency.grouped(self.currency.example_minor)
+            raise forms.ValidationError(_("Enter an amount like %(example)s.") % {"example": example}) from None
+
+
+def day_field(label: Any, *, required: bool = False, **options: Any) -> forms.DateField:
+    return forms.DateField(
+        label=label,
+        required=required,
+        input_formats=["%Y-%m-%d"],
+        widget=forms.DateInput({"type": "date"}, format="%Y-%m-%d"),
+        error_messages=dict.fromkeys(("required", "invalid"), _("Enter a date like 2027-01-31.")),
+        **options,
+    )
+
+
+def number_field(label: Any, *, required: bool = True, **options: Any) -> forms.CharField:
+    """For the number of an account in this bank."""
+    return forms.CharField(
+        label=label,
+        required=required,
+        max_length=MAX_TYPED_LENGTH,
+        widget=forms.TextInput({"inputmode": "numeric", "autocomplete": "off"}),
+        error_messages={"required": _("Enter the account number.")},
+        **options,
+    )
+
+
+class MoneyForm(Form):
+    def __init__(self, data: Any, currency: Currency, initial: dict[str, Any] | None = None) -> None:
+        super().__init__(data, initial)
+        for field in self.fields.values():
+            if isinstance(field, AmountField):
+                field.currency, field.label = currency, str(field.label) % {"currency": currency.code}
+
+
+class OnceForm(MoneyForm):
+    """The same form sent again is the same request. Changed after Back, it is another."""
+
+    form_id = forms.RegexField(
+        r"^[0-9a-f]{32}\Z",
+        widget=forms.HiddenInput,
+        error_messages=dict.fromkeys(("required", "invalid"), _("This form is damaged. Open it again.")),
+    )
+
+    def __init__(self, data: Any, currency: Currency, initial: dict[str, Any] | None = None) -> None:
+        super().__init__(data, currency, {"form_id": secrets.token_hex(16), **(initial or {})})
+
+    def idempotency_key(self) -> str:
+        return "web:" + hashlib.sha256(repr(sorted(self.cleaned_data.items())).encode()).hexdigest()
