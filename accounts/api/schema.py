@@ -64,7 +64,7 @@ class Schema(AutoSchema):
             (getattr(view, self.method.lower()).__doc__ or ""),
             f"Scope: `{view.scope}`." * bool(view.scope),
             f"Resource server: {server}." * bool(server),
-            "It needs a recent sign-in." * view.sensitive,
+            "It needs a recent sign-in." * view.is_sensitive(self.method),
             "It needs a recent second factor." * (Trait.FRESH in view.permission.traits),
         )
         return " ".join(" ".join(notes).split())

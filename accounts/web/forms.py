@@ -73,14 +73,19 @@ def email_field() -> forms.CharField:
     return text_field(_("E-mail address"), widget=forms.EmailInput({"spellcheck": "false"}))
 
 
-def birth_date_field() -> forms.DateField:
+def day_field(label: Any, *, required: bool = False, **options: Any) -> forms.DateField:
     return forms.DateField(
-        label=_("Date of birth (optional)"),
-        required=False,
+        label=label,
+        required=required,
         input_formats=["%Y-%m-%d"],
         widget=forms.DateInput({"type": "date"}, format="%Y-%m-%d"),
-        error_messages={"invalid": _("Enter a date like 1990-01-31.")},
+        error_messages=dict.fromkeys(("required", "invalid"), _("Enter a date like 1990-01-31.")),
+        **options,
     )
+
+
+def birth_date_field() -> forms.DateField:
+    return day_field(_("Date of birth (optional)"))
 
 
 def captcha_field() -> forms.CharField:

@@ -11,13 +11,13 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.admin.forms import ReasonForm, choice_field, form_page, reason_field, set_choices
 from accounts.admin.site import ReadOnlyAdmin, Work, site, staff_page
-from accounts.web.forms import text_field
+from accounts.web.forms import day_field, text_field
 from audit.services.enforcement import allows, offers
 from banking.models import Journal
 from banking.selectors import ledger
 from banking.services import corrections
 from banking.services.corrections import PROPOSE
-from banking.web.forms import AmountField, OnceForm, day_field, number_field
+from banking.web.forms import AmountField, OnceForm, number_field
 from paysecure.core.actor import Actor
 from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request

@@ -49,7 +49,10 @@ def _settle_in() -> None:
     for name in ("landlord", "utility", "grocer"):
         payees.save_payee(actor=actor, payee_name=PEOPLE[name].name, to_account_number=account_of(name).number)
     # Numbers that are published for testing.
-    for kind, label, number in (("card", "Sample card", "4111111111111111"), ("iban", "Abroad", "GB82WEST12345698765432")):
+    for kind, label, number in (
+        ("card", "Sample card", "4111111111111111"),
+        ("iban", "Abroad", "GB82WEST12345698765432"),
+    ):
         payment_methods.add_method(actor=actor, kind=kind, label=label, holder=PEOPLE["customer"].name, number=number)
     first_on = _next(history.SAVING_DAY, _today())
     _schedule(account_of("customer", 1), 400_00, "Monthly saving", first_on, Frequency.MONTHLY)
@@ -89,18 +92,26 @@ def _at_the_counter() -> None:
     teller = history.open_case("teller", "premium", Purpose.CUSTOMER_REQUEST, "At the counter, for cash")
     for kind, amount_minor in ((CashSlip.Kind.DEPOSIT, 640_00), (CashSlip.Kind.WITHDRAWAL, 120_00)):
         slip = cash.start_slip(
-            actor=teller, account_id=account_of("premium").id, kind=kind, amount_minor=amount_minor, idempotency_key=kind
+            actor=teller,
+            account_id=account_of("premium").id,
+            kind=kind,
+            amount_minor=amount_minor,
+            idempotency_key=kind,
         )
     cash.pay_out(actor=teller, slip_id=slip.id, method=Method.TOTP, code=app_code("premium"))
     sheet = sheet_of(slip.till.branch)
-    _approve(tills.count_till(actor=teller, counted_minor=sheet.expected_minor, up_to=sheet.up_to), "teller2", "Counted")
+    _approve(
+        tills.count_till(actor=teller, counted_minor=sheet.expected_minor, up_to=sheet.up_to), "teller2", "Counted"
+    )
 
 
 def _ask_and_answer() -> None:
     question = "My last bill was higher than usual.\nCan you tell me when it was paid?"
     ticket = tickets.open_ticket(actor=acting("premium"), subject="The utility bill", message=question)
     support = history.open_case("support", "premium", Purpose.CUSTOMER_REQUEST, f"Ticket {ticket.reference}")
-    tickets.reply(actor=support, ticket_id=ticket.id, message="It was paid on the 14th. The receipt is in your history.")
+    tickets.reply(
+        actor=support, ticket_id=ticket.id, message="It was paid on the 14th. The receipt is in your history."
+    )
     tickets.add_note(actor=support, customer_id=ticket.customer_id, text="Prefers to be written to, not called.")
 
 
@@ -112,7 +123,9 @@ def _plan_ahead() -> None:
 
 
 def _leave_work_waiting() -> None:
-    tickets.open_ticket(actor=acting("customer"), subject="A joint account", message="How do I let my partner pay bills?")
+    tickets.open_ticket(
+        actor=acting("customer"), subject="A joint account", message="How do I let my partner pay bills?"
+    )
     rent = account_of("customer2").entries.filter(amount_minor__lt=0).latest("sequence")
     tickets.report_payment(
         actor=acting("customer2"),

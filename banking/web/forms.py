@@ -32,17 +32,6 @@ class AmountField(forms.CharField):
             raise forms.ValidationError(_("Enter an amount like %(example)s.") % {"example": example}) from None
 
 
-def day_field(label: Any, *, required: bool = False, **options: Any) -> forms.DateField:
-    return forms.DateField(
-        label=label,
-        required=required,
-        input_formats=["%Y-%m-%d"],
-        widget=forms.DateInput({"type": "date"}, format="%Y-%m-%d"),
-        error_messages=dict.fromkeys(("required", "invalid"), _("Enter a date like 2027-01-31.")),
-        **options,
-    )
-
-
 def number_field(label: Any, *, required: bool = True, **options: Any) -> forms.CharField:
     """For the number of an account in this bank."""
     return forms.CharField(

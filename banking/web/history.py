@@ -6,8 +6,9 @@ from uuid import UUID
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
+from accounts.web.forms import day_field
 from banking.selectors import history
-from banking.web.forms import AmountField, MoneyForm, day_field
+from banking.web.forms import AmountField, MoneyForm
 from paysecure.http.forms import Form
 from paysecure.http.request import Request
 

@@ -12,6 +12,7 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
 from accounts.web.asking import Asker
+from accounts.web.forms import day_field
 from banking.models import StandingOrder
 from banking.models.standing_order import FREQUENCIES
 from banking.selectors import standing_orders as orders
@@ -19,7 +20,6 @@ from banking.selectors.standing_orders import PAY
 from banking.selectors.transfers import is_first_payment
 from banking.services import standing_orders
 from banking.services.standing_orders import Schedule
-from banking.web.forms import day_field
 from banking.web.payment_form import DetailsForm, terms_typed
 from paysecure.http.forms import posted
 from paysecure.http.request import Request

@@ -1,5 +1,4 @@
 from datetime import date, timedelta
-from typing import Any
 from uuid import UUID
 
 from django import forms
@@ -8,6 +7,7 @@ from django.shortcuts import render
 from django.utils.http import content_disposition_header
 from django.utils.translation import gettext_lazy as _
 
+from accounts.web.forms import day_field
 from banking.models import Account
 from banking.selectors.accounts import account_for
 from banking.services import statements
@@ -27,19 +27,8 @@ _FORMATS = (
 )
 
 
-def _day(label: Any, hint: Any) -> forms.DateField:
-    return forms.DateField(
-        label=label,
-        help_text=hint,
-        required=False,
-        input_formats=["%Y-%m-%d"],
-        widget=forms.DateInput({"type": "date"}),
-        error_messages={"invalid": _("Enter a date like 2027-01-31.")},
-    )
-
-
 class StatementForm(Form):
-    to = _day(_("Last day"), _("Leave it empty to end today."))
+    to = day_field(_("Last day"), help_text=_("Leave it empty to end today."))
     format = forms.ChoiceField(
         label=_("Format"),
         choices=_FORMATS,
@@ -51,7 +40,7 @@ class StatementForm(Form):
     def adapt_fields(self) -> None:
         # A keyword cannot name an attribute.
         self.fields = {
-            "from": _day(_("First day"), _("Leave it empty to start when the account opened.")),
+            "from": day_field(_("First day"), help_text=_("Leave it empty to start when the account opened.")),
             **self.fields,
         }
         super().adapt_fields()

@@ -8,6 +8,7 @@ from banking.web import (
     payees,
     sharing,
     standing_orders,
+    statements,
     tickets,
     transfers,
     withdrawals,
@@ -16,6 +17,7 @@ from banking.web import (
 urlpatterns = [
     path("", accounts.dashboard, name="dashboard"),
     path("accounts/<uuid:account_id>/", accounts.account, name="account"),
+    path("accounts/<uuid:account_id>/statement/", statements.statement, name="statement"),
     path("accounts/<uuid:account_id>/rename/", accounts.rename, name="rename_account"),
     path("accounts/<uuid:account_id>/freeze/", own_limits.freeze, name="freeze"),
     path("accounts/<uuid:account_id>/unfreeze/", own_limits.unfreeze, name="unfreeze"),
