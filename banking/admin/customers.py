@@ -15,7 +15,7 @@ from accounts.admin.site import ReadOnlyAdmin, site, staff_page
 from accounts.models.case import MAX_TICKET_LENGTH
 from accounts.selectors import people
 from accounts.services import cases
-from audit.models import Purpose
+from audit.models import EventType, Purpose
 from audit.selectors import trail
 from audit.selectors.filters import Filters
 from audit.services.enforcement import allows, offers
@@ -32,8 +32,9 @@ from paysecure.http.forms import Form, local_path, posted
 from paysecure.http.request import Request
 from paysecure.http.routes import ACTION, FORM
 
-# The page's own reads are among the latest events, and are left out.
-_EVENTS_SHOWN, _EVENTS_KEPT = 14, 8
+_EVENTS_SHOWN = 8
+# Each visit to the page adds several, which would crowd out the rest. The whole trail has them.
+_READS = (EventType.STAFF_READ, EventType.TRAIL_READ, EventType.CUSTOMER_READ, EventType.CUSTOMERS_SEARCHED)
 
 
 class SearchForm(Form):
@@ -100,10 +101,8 @@ def _rest_of_file(actor: Actor, customer_id: UUID, file: customers.File) -> dict
     if allows(actor, HANDLE, person):
         parts["tickets"], parts["notes"] = on_file(actor, customer_id)
     if allows(actor, Permission.VIEW_CUSTOMER_TRAIL, person) or allows(actor, Permission.VIEW_TRAIL, trail.TRAIL):
-        page = trail.search(actor, Filters(customer_id=customer_id), describe=people.describe_user, size=_EVENTS_SHOWN)
-        parts["rows"] = rows_of(
-            [each for each in page.rows if each.request_id != actor.origin.request_id][:_EVENTS_KEPT]
-        )
+        page = trail.search(actor, Filters(customer_id=customer_id), describe=people.describe_user)
+        parts["rows"] = rows_of([each for each in page.rows if each.event_type not in _READS][:_EVENTS_SHOWN])
     return parts
 
 

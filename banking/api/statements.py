@@ -2,8 +2,6 @@ from typing import Any
 from uuid import UUID
 
 from django.http import StreamingHttpResponse
-from django.utils.translation import gettext_lazy as _
-from rest_framework import serializers
 from rest_framework.request import Request
 
 from accounts.gate.api import ApiView
@@ -11,21 +9,19 @@ from banking.services.statements import MAX_PDF_ENTRIES, MEDIA_TYPES, Format
 from banking.web.statements import file_reply
 from paysecure.core.permissions import Permission
 from paysecure.http.operations import Operation
-from paysecure.http.serializers import Input
+from paysecure.http.serializers import Day, Input
 
 _TOO_LONG = {422: f"`statement_too_long`: the period has more than {MAX_PDF_ENTRIES:,} entries."}
-
-
-def _day(meaning: str) -> serializers.DateField:
-    messages: dict[str, Any] = {"invalid": _("Send a date like 2027-01-31.")}
-    return serializers.DateField(required=False, input_formats=["%Y-%m-%d"], help_text=meaning, error_messages=messages)
 
 
 class PeriodQuery(Input):
     def get_fields(self) -> dict[str, Any]:
         return {
-            "from": _day("The first day, in the branch's time zone. By default, the day the account opened."),
-            "to": _day("The last day, which is included. By default, today."),
+            "from": Day(
+                required=False,
+                help_text="The first day, in the branch's time zone. By default, the day the account opened.",
+            ),
+            "to": Day(required=False, help_text="The last day, which is included. By default, today."),
         }
 
 

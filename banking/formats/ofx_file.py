@@ -49,6 +49,9 @@ def _moment(at: datetime) -> str:
 def _transaction(currency: Currency, row: Row) -> bytes:
     # libofx complains of each byte outside ASCII, so the bank's own words have none.
     name = row.description.replace(MASK, "****")
+    if len(name) > _NAME[0]:
+        # Importers match payees by name, which matters more than the end of a number.
+        name = name.rpartition(" ****")[0] or name
     uncut = name if _cut(name, *_NAME) != name else ""
     memo = " - ".join(filter(None, (row.reference, uncut, row.payer_note)))
     return _lines(

@@ -76,7 +76,8 @@ def queue(actor: Actor) -> list[Ticket]:
     """Reported payments first, then by how long each has waited. It is recorded as a search."""
     act = require(actor, HANDLE)
     waiting = _in_reach(actor).filter(status=Ticket.Status.OPEN).select_related("customer")
-    in_order = waiting.prefetch_related("customer__bank_accounts").order_by(Q(entry=None), "waiting_since")  # type: ignore[arg-type]
+    waiting = waiting.prefetch_related("customer__bank_accounts").annotate(is_general=Q(entry=None))
+    in_order = waiting.order_by("is_general", "waiting_since")
     found = [each for each in in_order[:MOST_QUEUED] if offers(actor, HANDLE, describe(each.customer, actor))]
     customers = sorted({str(each.customer_id) for each in found})
     record(EventType.CUSTOMERS_SEARCHED, act, searched_for="ticket queue", found=customers)
