@@ -7,7 +7,7 @@ from uuid import UUID
 from django.db import transaction
 from django.db.models import Q, QuerySet
 
-from accounts.models import Approval
+from accounts.models import Approval, User
 from accounts.services.approvals import KINDS, Line, Stale, approvers_of, find, plan_again, resource_for
 from accounts.services.effects import Effect
 from audit.models import EventType
@@ -25,6 +25,10 @@ class Shown:
     request: Approval
     title: str
     may_decide: bool
+
+    @property
+    def subject(self) -> User | None:
+        return None if KINDS[self.request.kind].hides_subject else self.request.subject
 
 
 def _shown(actor: Actor, request: Approval) -> Shown:

@@ -69,6 +69,8 @@ class Kind:
     moves_money: bool = False
     # Someone waits at the counter, so it lapses as soon as a payment would, and nobody is mailed.
     is_at_the_counter: bool = False
+    # Those who ask and approve may not read customers, so the request does not name its subject to them.
+    hides_subject: bool = False
 
 
 KINDS: dict[str, Kind] = {}

@@ -62,7 +62,8 @@ def one(request: Request, slip_id: UUID) -> HttpResponse:
     actor = request.actor
     slip, _act = counter.slip_for(actor, slip_id, to=cash.HANDLE)
     is_theirs = slip.teller_id == actor.id and slip.state == CashSlip.Status.WAITING
-    asks = is_theirs and not slip.confirmed_with
+    needs_second = is_theirs and (not slip.is_withdrawal or counter.is_above_daily_limit(slip, actor.bank))
+    asks = is_theirs and not (slip.confirmed_with or needs_second)
     prompt = cash.at_the_counter(actor, slip) if asks else Prompt(())
     offer = partial(cash.send_code, actor=actor, slip_id=slip_id)
     asker = Asker(request, prompt, offer, code_sent=asks and cash.is_code_waiting(actor, slip))
@@ -75,6 +76,7 @@ def one(request: Request, slip_id: UUID) -> HttpResponse:
     counter.slip_for(actor, slip_id, to=Permission.VIEW_ACCOUNT)
     assert slip.account.owner_id is not None
     context = {"slip": slip, "is_theirs": is_theirs, "asker": asker, "case": actor.cases[slip.account.owner_id]}
+    context["needs_second"] = needs_second
     return staff_page(request, "admin/cash_slip.html", slip.get_kind_display(), form=asker.form, **context)
 
 

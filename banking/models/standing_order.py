@@ -118,7 +118,7 @@ _FAILURES = {
     "daily_limit_exceeded": _("It would have gone over the daily limit."),
     "account_frozen": _("The account was frozen."),
     "account_suspended": _("The account was suspended."),
-    "unknown_account": _("The payee's account is closed."),
+    "policy": _("A policy of the bank forbade it that day."),
 }
 _TERMS = ("payer_id", "source_id", "destination_id", "amount_minor", "reference", "frequency", "first_on")
 

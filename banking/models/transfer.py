@@ -19,6 +19,7 @@ RULE_NAMES = {
     Rule.NEW_PAYEE: _("A large first payment to a new payee"),
     Rule.NEW_DEVICE: _("A large payment soon after a new device or a reset"),
     Rule.SPLIT: _("Amounts split to stay under a limit"),
+    Rule.REJECTED_PAYEE: _("An earlier payment to this payee was rejected"),
 }
 
 

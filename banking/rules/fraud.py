@@ -14,6 +14,7 @@ class Rule(StrEnum):
     NEW_PAYEE = "new_payee"
     NEW_DEVICE = "new_device"
     SPLIT = "split"
+    REJECTED_PAYEE = "rejected_payee"
 
 
 class Payment(NamedTuple):
@@ -29,6 +30,7 @@ class Circumstances:
     earlier: Sequence[Payment]
     is_new_payee: bool
     follows_access_change: bool
+    follows_rejection: bool = False
 
 
 def _is_rapid(payment: Payment, earlier: Sequence[Payment], bank: Bank) -> bool:
@@ -71,5 +73,6 @@ def rules_fired(payment: Payment, facts: Circumstances, bank: Bank) -> list[Rule
         Rule.NEW_PAYEE: is_large and facts.is_new_payee,
         Rule.NEW_DEVICE: is_large and facts.follows_access_change,
         Rule.SPLIT: _is_split(payment, facts, bank),
+        Rule.REJECTED_PAYEE: facts.follows_rejection,
     }
     return [rule for rule, has_fired in fired.items() if has_fired]

@@ -27,7 +27,7 @@ def allowed(actor: Actor, to: Permission, accounts: Iterable[Account]) -> list[A
     return [account for account in accounts if allows(actor, to, resource_of(account))]
 
 
-def _owned_or_shared(actor: Actor) -> QuerySet[Account]:
+def owned_or_shared(actor: Actor) -> QuerySet[Account]:
     unexpired = Q(share__expires_at=None) | Q(share__expires_at__gt=clock.now())
     shared = AccountGrant.objects.filter(unexpired, user_id=actor.id).values("content_object")
     owned = Account.objects.filter(owner_id=actor.id).values("id")
@@ -38,11 +38,11 @@ def _owned_or_shared(actor: Actor) -> QuerySet[Account]:
 def held_accounts(actor: Actor, *, to: Permission = Permission.VIEW_ACCOUNT) -> list[Account]:
     """Own accounts first, then shared ones, each oldest first."""
     require(actor, to, own_user(actor))
-    found = sorted(_owned_or_shared(actor), key=lambda each: (each.owner_id != actor.id, each.opened_at))
+    found = sorted(owned_or_shared(actor), key=lambda each: (each.owner_id != actor.id, each.opened_at))
     return allowed(actor, to, found)
 
 
 def account_page(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[Account]:
     require(actor, Permission.VIEW_ACCOUNT, own_user(actor))
-    page = page_of(_owned_or_shared(actor), by=["opened_at", "id"], cursor=cursor, size=size)
+    page = page_of(owned_or_shared(actor), by=["opened_at", "id"], cursor=cursor, size=size)
     return Page(allowed(actor, Permission.VIEW_ACCOUNT, page.rows), page.next_cursor)

@@ -9,11 +9,14 @@ from django.db.models import Count, Q, QuerySet, Sum
 from accounts.models import Branch
 from audit.services.enforcement import allows, missing, require
 from audit.services.trail import Act
-from banking.models import Account, CashSlip, Entry, TillCount
+from banking.models import Account, CashSlip, Entry, OwnLimits, TillCount
+from banking.models.cash import SECOND_PERSON
 from banking.models.journal import Cause
+from banking.rules.payments import daily_limit
 from banking.selectors.resources import accounts_as_seen_by, resource_of
 from paysecure.core import clock
 from paysecure.core.actor import Actor
+from paysecure.core.bank import Bank
 from paysecure.core.calendar import start_of_day
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
@@ -82,6 +85,22 @@ def taken_in_alone_today(teller_id: UUID, branch: Branch) -> int:
     return total_minor
 
 
+def is_above_daily_limit(slip: CashSlip, bank: Bank) -> bool:
+    """With the cash that the owner has taken on their own factor today. It is counted apart from their payments."""
+    owner = slip.account.owner
+    assert owner is not None
+    own_limit_minor = OwnLimits.objects.filter(user=owner).values_list("daily_limit_minor", flat=True).first()
+    today = CashSlip.objects.filter(
+        account__owner=owner,
+        kind=CashSlip.Kind.WITHDRAWAL,
+        journal__booked_at__gte=start_of_day(clock.now(), owner.branch.zone),
+    )
+    taken_minor: int = today.exclude(confirmed_with=SECOND_PERSON).aggregate(total=Sum("amount_minor", default=0))[
+        "total"
+    ]
+    return slip.is_withdrawal and taken_minor + slip.amount_minor > daily_limit(own_limit_minor, bank)
+
+
 def _last_count(branch: Branch) -> TillCount | None:
     return TillCount.objects.filter(branch=branch).order_by("-id").first()
 
@@ -98,12 +117,13 @@ def _uncounted(branch: Branch, last: TillCount | None) -> QuerySet[Entry]:
 
 def sheet_of(branch: Branch, up_to: int | None = None) -> Sheet:
     """As at that entry of the cash account, or as at its latest. It asks no decision."""
+    # First, so that a count signed off meanwhile makes this sheet stale, and is never paired with an older balance.
+    last = _last_count(branch)
     entries = _entries(branch) if up_to is None else _entries(branch).filter(sequence__lte=up_to)
     up_to, balance_minor = entries.order_by("-sequence").values_list("sequence", "balance_after_minor").first() or (
         0,
         0,
     )
-    last = _last_count(branch)
     deposit, withdrawal = (Q(journal__slip__kind=kind) for kind in (CashSlip.Kind.DEPOSIT, CashSlip.Kind.WITHDRAWAL))
     totals = (
         _uncounted(branch, last)

@@ -12,6 +12,7 @@ from audit.services.trail import Act, record
 from banking.models import Account, Flag, Transfer
 from banking.selectors.accounts import account_for, allowed
 from banking.selectors.resources import accounts_as_seen_by, resource_of
+from banking.selectors.transfers import alike
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
@@ -81,7 +82,7 @@ def review(actor: Actor, transfer_id: UUID) -> Review:
     """It shows the account, so it needs a case on its owner."""
     transfer, _act = held_payment_for(actor, transfer_id, to=LIST)
     account_for(actor, transfer.source_id, to=Permission.VIEW_TRANSACTIONS)
-    earlier = Transfer.objects.filter(payer=transfer.payer, destination=transfer.destination).exclude(id=transfer.id)
+    earlier = alike(transfer).exclude(id=transfer.id)
     first_paid_at = earlier.exclude(completed_at=None).order_by("completed_at").values_list("completed_at", flat=True)
     flags = Flag.objects.filter(cleared_at=None, account__in=(transfer.source, transfer.destination))
     flagged = set(flags.values_list("account", flat=True))

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from uuid import UUID
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from accounts.access.resources import describe
 from accounts.models import User
@@ -13,6 +13,7 @@ from audit.models import EventType
 from audit.services.enforcement import allows, missing, offers, require
 from audit.services.trail import Act, record
 from banking.models import Note, Ticket
+from banking.selectors.accounts import owned_or_shared
 from banking.selectors.customers import within_reach
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
@@ -36,13 +37,23 @@ def _about(ticket: Ticket, resource: Resource) -> Resource:
     return replace(resource, type="ticket", id=str(ticket.id))
 
 
+def _with_a_stake(actor: Actor) -> QuerySet[Ticket]:
+    """Reports of payments that the actor made, or that touch an account which they hold or share."""
+    held = owned_or_shared(actor).values("id")
+    touches = Q(entry__account__in=held) | Q(entry__counterparty__in=held)
+    return Ticket.objects.filter(touches | Q(entry__journal__transfer__payer=actor.id))
+
+
 def ticket_for(actor: Actor, ticket_id: UUID) -> tuple[Ticket, Act]:
     """For its customer, or for support under a case."""
     permission = HANDLE if actor.uses_staff_power else OWN
     ticket = Ticket.objects.select_related("customer", "entry").filter(id=ticket_id).first()
     if ticket is None:
         raise missing(actor, permission, "ticket", ticket_id)
-    return ticket, require(actor, permission, _about(ticket, describe(ticket.customer, actor)))
+    resource = _about(ticket, describe(ticket.customer, actor))
+    if ticket.entry_id and permission == HANDLE and _with_a_stake(actor).filter(id=ticket_id).exists():
+        resource = replace(resource, owner_id=actor.user_id)
+    return ticket, require(actor, permission, resource)
 
 
 def conversation(actor: Actor, ticket_id: UUID) -> tuple[Ticket, list[Message]]:
@@ -65,7 +76,7 @@ def own_tickets(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Pag
 
 def _in_reach(actor: Actor) -> QuerySet[Ticket]:
     customers = User.objects.filter(within_reach(actor, HANDLE)).exclude(id=actor.id)
-    return Ticket.objects.filter(customer__in=customers)
+    return Ticket.objects.filter(~Exists(_with_a_stake(actor).filter(id=OuterRef("id"))), customer__in=customers)
 
 
 def count_waiting(actor: Actor) -> int:
@@ -78,7 +89,9 @@ def queue(actor: Actor) -> list[Ticket]:
     waiting = _in_reach(actor).filter(status=Ticket.Status.OPEN).select_related("customer")
     waiting = waiting.prefetch_related("customer__bank_accounts").annotate(is_general=Q(entry=None))
     in_order = waiting.order_by("is_general", "waiting_since")
-    found = [each for each in in_order[:MOST_QUEUED] if offers(actor, HANDLE, describe(each.customer, actor))]
+    found: list[Ticket] = [
+        each for each in in_order[:MOST_QUEUED] if offers(actor, HANDLE, describe(each.customer, actor))
+    ]
     customers = sorted({str(each.customer_id) for each in found})
     record(EventType.CUSTOMERS_SEARCHED, act, searched_for="ticket queue", found=customers)
     return found

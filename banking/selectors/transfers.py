@@ -9,7 +9,8 @@ from django.db.models.functions import Coalesce
 from accounts.models import User
 from audit.services.enforcement import missing, require
 from audit.services.trail import Act
-from banking.models import StandingOrder, Transfer
+from banking.models import Journal, StandingOrder, Transfer
+from banking.models.journal import Cause
 from banking.rules.fraud import Payment
 from banking.rules.payments import EXEMPT, SCHEDULED, STRONG_CONFIRMATIONS, Spending
 from banking.selectors.periods import end_of, start_of
@@ -17,6 +18,9 @@ from banking.selectors.resources import accounts_as_seen_by, resource_of
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
+
+Status = Transfer.Status
+_ENOUGH_PAYMENTS = 20
 
 
 def transfer_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tuple[Transfer, Act]:
@@ -31,7 +35,7 @@ def transfer_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tuple[Tr
     source = resource_of(accounts_as_seen_by(actor).get(id=transfer.source_id))
     act = require(actor, to, replace(source, type="transfer", id=str(transfer.id)))
     was_held = transfer.held_for is not None
-    is_receipt = (was_held or transfer.status == Transfer.Status.COMPLETED) and to == Permission.VIEW_TRANSACTIONS
+    is_receipt = (was_held or transfer.status == Status.COMPLETED) and to == Permission.VIEW_TRANSACTIONS
     if not (transfer.payer_id == actor.id or is_receipt or (was_held and source.owner_id == actor.id)):
         raise missing(actor, to, "transfer", transfer_id)
     return transfer, act
@@ -41,7 +45,7 @@ def _to_others(payer_id: UUID, since: datetime | None = None) -> QuerySet[Transf
     """Paid or held, each with the time `at` which it counts. That is never after its completion."""
     paid = Q(completed_at__gte=since) if since else Q(completed_at__isnull=False)
     theirs = Transfer.objects.filter(payer_id=payer_id, between_own_accounts=False)
-    counted = theirs.filter(paid | Q(completed_at=None, status=Transfer.Status.HELD))
+    counted = theirs.filter(paid | Q(completed_at=None, status=Status.HELD))
     found: QuerySet[Transfer] = counted.annotate(at=Coalesce("counted_at", "completed_at"))
     return found
 
@@ -67,8 +71,8 @@ def spending(actor: Actor, at: datetime) -> Spending:
 
 
 def payments_around(transfer: Transfer, at: datetime, window: timedelta, *, but_for: Q) -> list[Payment]:
-    """The payer's other payments in the window before that time."""
-    rows = _to_others(transfer.payer_id, at - window).filter(Q(at__gt=at - window, at__lte=at)).exclude(but_for)
+    """The payer's other payments within the window, on either side: a standing order counts from before it is run."""
+    rows = _to_others(transfer.payer_id, at - window).filter(Q(at__gt=at - window, at__lt=at + window)).exclude(but_for)
     return [
         Payment(when, amount_minor, destination_id == transfer.destination_id, confirmed_with == SCHEDULED)
         for when, amount_minor, destination_id, confirmed_with in rows.values_list(  # type: ignore[misc]
@@ -77,13 +81,25 @@ def payments_around(transfer: Transfer, at: datetime, window: timedelta, *, but_
     ]
 
 
-def has_paid(payer_id: UUID, destination_id: UUID, *, before: datetime) -> bool:
-    """A payment that a moderator released counts however recent it is."""
-    paid = Transfer.objects.filter(payer_id=payer_id, destination_id=destination_id, completed_at__isnull=False)
-    return paid.filter(Q(completed_at__lte=before) | Q(held_for__isnull=False)).exists()
+def alike(instruction: Transfer | StandingOrder) -> QuerySet[Transfer]:
+    """From this payer to this payee, with the same owner's money. What they do with their own vouches for nothing."""
+    theirs = Transfer.objects.filter(payer_id=instruction.payer_id, destination_id=instruction.destination_id)
+    return theirs.filter(source__owner=instruction.source.owner_id)
+
+
+def has_paid(instruction: Transfer | StandingOrder, *, before: datetime) -> bool:
+    """A payment that a moderator released counts however recent it is, and one that was reversed never does."""
+    paid = alike(instruction).filter(Q(completed_at__lte=before) | Q(held_for__isnull=False), journal__isnull=False)
+    keys = [Cause.REVERSAL.key(each) for each in paid.values_list("journal", flat=True)[:_ENOUGH_PAYMENTS]]
+    return Journal.objects.filter(key__in=keys).count() < len(keys)
+
+
+def was_last_rejected(transfer: Transfer) -> bool:
+    """Of the payments to this payee that a moderator has decided."""
+    decided = alike(transfer).filter(held_for__isnull=False, status__in=(Status.COMPLETED, Status.REJECTED))
+    return decided.order_by("-counted_at").values_list("status", flat=True).first() == Status.REJECTED
 
 
 def is_first_payment(instruction: Transfer | StandingOrder) -> bool:
     """To someone else, whom this payer has never paid."""
-    is_known = has_paid(instruction.payer_id, instruction.destination_id, before=clock.now())
-    return not (is_known or instruction.destination.owner_id == instruction.payer_id)
+    return instruction.destination.owner_id != instruction.payer_id and not has_paid(instruction, before=clock.now())

@@ -104,6 +104,13 @@ def check(slip: CashSlip) -> None:
         raise RuleBroken("not_enough_cash", message, field="amount")
 
 
+def check_factor_is_enough(actor: Actor, slip: CashSlip) -> None:
+    check(slip)
+    if cash.is_above_daily_limit(slip, actor.bank):
+        message = _("This is above the daily limit, so a second member of staff must approve it.")
+        raise RuleBroken("daily_limit_exceeded", message)
+
+
 def _own_slip(actor: Actor, slip_id: UUID) -> tuple[CashSlip, Act]:
     slip, act = cash.slip_for(actor, slip_id, to=HANDLE)
     with audited(act):
@@ -148,7 +155,7 @@ def send_code(*, actor: Actor, slip_id: UUID, method: str) -> dict[str, object]:
     slip, act = _own_slip(actor, slip_id)
     with audited(act):
         lock(slip)
-        check(slip)
+        check_factor_is_enough(actor, slip)
         acceptable, binding = at_the_counter(actor, slip).methods, binding_of(actor, slip)
         return challenge.offer(
             act, method=method, acceptable=acceptable, binding=binding, person=_customer(actor, slip)
@@ -162,7 +169,7 @@ def pay_out(*, actor: Actor, slip_id: UUID, method: str = "", code: str = "") ->
         lock(slip)
         if slip.status == Status.COMPLETED:
             return slip
-        check(slip)
+        check_factor_is_enough(actor, slip)
         if not slip.confirmed_with:
             if not method:
                 raise RuleBroken("not_confirmed", _("The customer has not confirmed this yet."))
@@ -279,6 +286,6 @@ _KINDS: dict[str, Kind] = {
     )
     for kind, title in (
         (CashSlip.Kind.DEPOSIT, gettext_lazy("Take in cash above the daily sum")),
-        (CashSlip.Kind.WITHDRAWAL, gettext_lazy("Pay out cash without the customer's factor")),
+        (CashSlip.Kind.WITHDRAWAL, gettext_lazy("Pay out cash on a second person's word")),
     )
 }

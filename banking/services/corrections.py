@@ -34,7 +34,11 @@ PROPOSE = Permission.PROPOSE_CORRECTION
 
 def propose_reversal(*, actor: Actor, journal_id: UUID, reason: str) -> Approval | None:
     """The whole posting, once. It takes no account below its floor, and no money that is reserved."""
-    return approvals.submit(actor, _REVERSAL, {"journal": str(journal_id)}, reason)
+    terms = {"journal": str(journal_id)}
+    with audited(require_or_propose(actor, PROPOSE)):
+        # Before the plan, which would say whether it has been reversed.
+        require_or_propose(actor, PROPOSE, _reversal_concerns(actor, terms))
+        return approvals.submit(actor, _REVERSAL, terms, reason)
 
 
 def propose_correction(
@@ -81,9 +85,9 @@ def _customers_account(number: str, *, is_wanted: bool) -> str:
     return str(account.id)
 
 
-def _check(legs: posting.Legs, *, is_reversal: bool) -> dict[UUID, Account]:
-    """As the ledger will, in words for staff."""
-    accounts = Account.objects.in_bulk(legs)
+def _check(legs: posting.Legs, *, is_reversal: bool) -> None:
+    """As the ledger will, in words for staff. Only at approval, or one person could find a balance by proposing."""
+    accounts = posting.lock_accounts(legs)
     for account_id, amount_minor in legs.items():
         try:
             posting.check(accounts, {account_id: amount_minor}, is_reversal=is_reversal)
@@ -93,7 +97,6 @@ def _check(legs: posting.Legs, *, is_reversal: bool) -> dict[UUID, Account]:
                 "amount_too_large": _("That amount is too large for the account %s."),
             }.get(refusal.code, _("The account %s is closed, suspended or frozen."))
             raise RuleBroken(refusal.code, words % mask(accounts[account_id].number)) from None
-    return accounts
 
 
 def _plan_for(resource: Resource, lines: list[Line]) -> Plan:
@@ -104,6 +107,7 @@ def _plan_for(resource: Resource, lines: list[Line]) -> Plan:
 
 def _post(act: Act, event_type: EventType, key: str, legs: posting.Legs, reference: str, reason: str) -> None:
     """Each customer that it touches is told, and has an event of their own."""
+    _check(legs, is_reversal=event_type == EventType.POSTING_REVERSED)
     actor, (journal, is_new) = act.actor, posting.post(key=key, legs=legs, reference=reference)
     assert is_new, "the plan refuses a key that is used, under the institution's lock"
     theirs = list(Account.objects.filter(id__in=legs, kind=Account.Kind.CUSTOMER).select_related("owner"))
@@ -142,7 +146,7 @@ def _plan_reversal(actor: Actor, terms: Terms) -> Plan:
         raise RuleBroken("not_reversible", _("A reversal or a till's difference is put right by a correction."))
     if journal.reversal:
         raise Conflict("already_reversed", _("This posting has been reversed."))
-    accounts, labelled = _check(legs, is_reversal=True), actor.bank.currency.labelled
+    accounts, labelled = Account.objects.in_bulk(legs), actor.bank.currency.labelled
     lines = [Line(_("Posting"), "", f"{journal.cause_label} {journal.id}")]
     lines += [Line(ledger.name_of(accounts[account_id]), "", labelled(each)) for account_id, each in legs.items()]
     return _plan_for(_reversal_concerns(actor, terms), lines)
@@ -169,8 +173,7 @@ def _plan_correction(actor: Actor, terms: Terms) -> Plan:
         raise RuleBroken("amount_too_large", _("That amount is too large."), field="amount")
     names, sides = ledger.own_accounts(), _sides(terms)
     if CUSTOMER in sides:
-        (account,) = _check({UUID(terms["account"]): sides[CUSTOMER]}, is_reversal=False).values()
-        names[CUSTOMER] = ledger.name_of(account)
+        names[CUSTOMER] = ledger.name_of(Account.objects.get(id=terms["account"]))
     lines = [Line(names[side], "", actor.bank.currency.labelled(each)) for side, each in sides.items()]
     return _plan_for(_correction_concerns(actor, terms), [*lines, Line(_("Reference"), "", terms["reference"])])
 
@@ -193,6 +196,7 @@ _REVERSAL = approvals.register(
         _plan_reversal,
         _apply_reversal,
         concerns=_reversal_concerns,
+        hides_subject=True,
         moves_money=True,
     )
 )
@@ -204,6 +208,7 @@ _CORRECTION = approvals.register(
         _plan_correction,
         _apply_correction,
         concerns=_correction_concerns,
+        hides_subject=True,
         moves_money=True,
     )
 )

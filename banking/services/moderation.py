@@ -54,7 +54,7 @@ def _decide(actor: Actor, transfer_id: UUID, reason: str, outcome: str) -> Trans
 
 def _check_release(transfer: Transfer) -> None:
     source = transfer.source
-    if paying.as_absent_payer(transfer) is None:
+    if not paying.as_absent_payer(transfer).decision:
         raise RuleBroken("payer_lost_access", _("Whoever made it can no longer pay from the account. Reject it."))
     if source.status != Account.Status.OPEN or source.frozen_at:
         code = "account_frozen" if source.status == Account.Status.OPEN else f"account_{source.status}"

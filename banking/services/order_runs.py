@@ -1,11 +1,16 @@
 """The worker's part in standing orders: each due day is dealt with once, oldest first, however late."""
 
+import logging
+from uuid import UUID
+
+from django.db import InterfaceError, OperationalError
 from django.db.models import Q
 from django.utils import dateformat
 from django.utils.translation import gettext as _
 
 from accounts.models import Branch
 from accounts.selectors import people
+from accounts.services import alerts
 from audit.models import EventType, Result
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited
@@ -15,10 +20,12 @@ from banking.selectors.periods import start_of
 from banking.services import paying, payment_notices, standing_orders
 from paysecure.core import clock
 from paysecure.core.actor import Actor
+from paysecure.core.decision import Reason
 from paysecure.core.errors import RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.db.batches import BATCH
 
+logger = logging.getLogger(__name__)
 Status = StandingOrder.Status
 _COPIED = ("payer", "source", "destination", "amount_minor", "reference", "between_own_accounts")
 
@@ -30,10 +37,21 @@ def pay_due(*, actor: Actor) -> None:
     for branch in Branch.objects.all():
         has_come |= Q(source__branch=branch, next_on__lte=now.astimezone(branch.zone).date())
     due = StandingOrder.objects.filter(has_come, status=Status.ACTIVE).order_by("next_on", "created_at", "id")
-    while orders := list(due[:BATCH]):
+    faulty: set[UUID] = set()
+    while orders := list(due.exclude(id__in=faulty)[:BATCH]):
         # One day at a time, since an order that is paid may fall due again before the next in the list.
         for order in [each for each in orders if each.next_on == orders[0].next_on]:
-            _run(job, order)
+            try:
+                _run(job, order)
+            except (OperationalError, InterfaceError):
+                raise
+            # A fault in one must not keep everybody else's rent from being paid.
+            except Exception:
+                logger.exception("Standing order %s could not be run. It will be tried again.", order.id)
+                faulty.add(order.id)
+                with audited(job):
+                    words = _("Standing order %s met a fault. The worker's log has the details.") % order.id
+                    alerts.send_or_fold(job, "order_fault", "bank", _("A standing order could not be run"), words)
 
 
 def _run(job: Act, order: StandingOrder) -> None:
@@ -53,11 +71,14 @@ def _run(job: Act, order: StandingOrder) -> None:
 
 
 def _right_to_pay(job: Act, order: StandingOrder) -> Act | None:
-    """The payer's act, as the decision allows it now. Without that the order is stopped."""
+    """The payer's act, or None if the order is stopped. A policy costs only the days on which it is in force."""
+    act = paying.as_absent_payer(order)
+    assert act.decision is not None
+    is_same_share = order.share_id == (act.grant.id if act.grant and act.grant.is_live(clock.now()) else None)
     if Account.Status.CLOSED in (order.source.status, order.destination.status):
         standing_orders.stop(job, order, "account_closed")
-    elif (found := paying.as_absent_payer(order)) and order.share_id == (found[1].grant and found[1].grant.id):
-        return require(found[0], Permission.PAY_FROM_ACCOUNT, found[1])
+    elif is_same_share and (act.decision or act.decision.reason in (Reason.POLICY, Reason.POLICY_ERROR)):
+        return act
     else:
         standing_orders.stop(job, order, "access_lost")
     return None
@@ -66,18 +87,21 @@ def _right_to_pay(job: Act, order: StandingOrder) -> Act | None:
 def _pay(act: Act, run: OrderRun) -> None:
     """It counts against the limit of its due day, so that catching up does not use up today's."""
     order, now = run.order, clock.now()
+    due_at = min(max(start_of(run.due_on, order.payer.branch.zone), order.created_at), now)
     transfer = Transfer(
         **{name: getattr(order, name) for name in (*_COPIED, "payee_name", "name_check")},
         created_at=now,
         expires_at=now,
-        counted_at=(due_at := start_of(run.due_on, order.source.branch.zone)),
+        counted_at=due_at,
     )
     # Not from the order's id, which would let a client take the key first.
     transfer.idempotency_key = f"order:{transfer.id}"
     try:
         paying.check(act.actor, transfer, due_at)
+        run.failure = "" if act.decision else Reason.POLICY
     except RuleBroken as refusal:
         run.failure = refusal.code
+    if run.failure:
         _report(act, run)
         return
     transfer.save(force_insert=True)

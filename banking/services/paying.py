@@ -13,7 +13,6 @@ from accounts.models import User
 from accounts.services import challenge
 from accounts.services.challenge import Prompt
 from audit.models import EventType
-from audit.services.enforcement import allows
 from audit.services.trail import Act, record
 from banking.ledger import digests, posting
 from banking.models import Account, StandingOrder, Transfer
@@ -22,12 +21,13 @@ from banking.models.payee import MAX_PAYEE_NAME_LENGTH
 from banking.rules import fraud, payments
 from banking.rules.payments import Order, Spending
 from banking.selectors.resources import accounts_as_seen_by, resource_of
-from banking.selectors.transfers import has_paid, payments_around, spending
+from banking.selectors.transfers import has_paid, payments_around, spending, was_last_rejected
 from banking.services import payees, payment_notices
 from banking.services.accounts import check_amount, clean_number
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Capacity, Channel, Method, Origin
 from paysecure.core.bank import Bank
+from paysecure.core.decision import decide
 from paysecure.core.errors import RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.core.policy import wherever_and_whenever
@@ -35,7 +35,7 @@ from paysecure.core.resource import Resource
 from paysecure.core.text import mask
 from paysecure.db.validation import clean_text
 
-Status = Transfer.Status
+PAY, Status = Permission.PAY_FROM_ACCOUNT, Transfer.Status
 Instruction = Transfer | StandingOrder
 
 
@@ -86,12 +86,12 @@ def lock(instruction: Instruction) -> User:
     return payer
 
 
-def as_absent_payer(instruction: Instruction) -> tuple[Actor, Resource] | None:
-    """The payer and the source, if they may still pay from it. Their time and place were checked as they confirmed."""
+def as_absent_payer(instruction: Instruction) -> Act:
+    """With the decision on whether they may still pay. Their time and place were checked as they confirmed."""
     payer = actors.as_if_signed_in(instruction.payer, Origin(Channel.JOB), capacity=Capacity.CUSTOMER)
     payer = replace(payer, policies=wherever_and_whenever(payer.policies))
     source = resource_of(accounts_as_seen_by(payer).get(id=instruction.source_id))
-    return (payer, source) if allows(payer, Permission.PAY_FROM_ACCOUNT, source) else None
+    return Act(payer, PAY, source, decide(payer, PAY, source, clock.now()))
 
 
 def _legs(transfer: Transfer) -> posting.Legs:
@@ -119,13 +119,15 @@ def ask(actor: Actor, acceptable: Sequence[Method]) -> Prompt:
     return prompt
 
 
-def follows_access_change(payer: User, bank: Bank) -> bool:
-    changed_at = payer.access_changed_at
-    return changed_at is not None and clock.now() - changed_at < bank.limits.new_device_window
+def follows_access_change(instruction: Instruction, bank: Bank) -> bool:
+    """The owner's counts too: whoever has taken over their sign-in can share the account with an accomplice."""
+    payer, since = instruction.payer, clock.now() - bank.limits.new_device_window
+    owner = payer if instruction.source.owner_id == payer.id else instruction.source.owner
+    return any(user and user.access_changed_at and user.access_changed_at > since for user in (payer, owner))
 
 
 def _rules_fired(transfer: Transfer, at: datetime, bank: Bank, order: StandingOrder | None) -> list[fraud.Rule]:
-    limits, is_recent = bank.limits, follows_access_change(transfer.payer, bank)
+    limits, is_recent = bank.limits, follows_access_change(transfer, bank)
     if order is not None:
         # What matters is the device that set it up, until one of its payments has been seen and released.
         released = order.runs.filter(transfer__held_for__isnull=False, transfer__status=Status.COMPLETED)
@@ -133,8 +135,9 @@ def _rules_fired(transfer: Transfer, at: datetime, bank: Bank, order: StandingOr
     window = max(limits.velocity_window, limits.split_window)
     facts = fraud.Circumstances(
         earlier=payments_around(transfer, at, window, but_for=Q(run__order=order) if order else Q()),
-        is_new_payee=not has_paid(transfer.payer_id, transfer.destination_id, before=at - limits.new_payee_window),
+        is_new_payee=not has_paid(transfer, before=at - limits.new_payee_window),
         follows_access_change=is_recent,
+        follows_rejection=was_last_rejected(transfer),
     )
     return fraud.rules_fired(fraud.Payment(at, transfer.amount_minor, is_scheduled=order is not None), facts, bank)
 

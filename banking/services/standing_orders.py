@@ -149,7 +149,7 @@ def confirm_order(*, actor: Actor, order_id: UUID, method: str = "", code: str =
             challenge.answer(actor, method=method, code=code, acceptable=acceptable, binding=_binding(actor, order))
         order.status, order.next_on = Status.ACTIVE, order.first_on
         order.confirmed_with = method if acceptable else payments.EXEMPT
-        order.follows_access_change = paying.follows_access_change(order.payer, actor.bank)
+        order.follows_access_change = paying.follows_access_change(order, actor.bank)
         order.save(update_fields=["status", "next_on", "confirmed_with", "follows_access_change"])
         when = schedule_in_words(order)
         paying.note(EventType.STANDING_ORDER_CONFIRMED, act, order, confirmed_with=order.confirmed_with, when=when)

@@ -29,7 +29,7 @@ def offer_confirmation(*, actor: Actor, slip_id: UUID, method: str) -> dict[str,
     slip, act = slip_for(actor, slip_id, to=CONFIRM)
     with audited(act):
         cash.lock(slip)
-        cash.check(slip)
+        cash.check_factor_is_enough(actor, slip)
         acceptable = confirmation_of(actor).methods
         return challenge.offer(act, method=method, acceptable=acceptable, binding=cash.binding_of(actor, slip))
 
@@ -41,7 +41,7 @@ def confirm_withdrawal(*, actor: Actor, slip_id: UUID, method: str, code: str) -
         cash.lock(slip)
         if slip.confirmed_with and slip.status != CashSlip.Status.CANCELLED:
             return slip
-        cash.check(slip)
+        cash.check_factor_is_enough(actor, slip)
         acceptable = confirmation_of(actor).methods
         challenge.answer(actor, method=method, code=code, acceptable=acceptable, binding=cash.binding_of(actor, slip))
         slip.confirmed_with = method

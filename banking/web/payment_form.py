@@ -93,7 +93,7 @@ class DetailsForm(OnceForm):
             to_account_number=data["payee"] or data["to_account_number"],
             amount_minor=data["amount"],
             reference=data["reference"],
-            payee_name=data["payee_name"],
+            payee_name="" if data["payee"] else data["payee_name"],
         )
 
 

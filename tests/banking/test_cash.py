@@ -123,6 +123,18 @@ def test_a_request_lapses_with_its_slip_and_goes_when_the_customer_confirms(bank
     assert [code_of(bank.approve, each, "teller2") for each in requests] == ["request_withdrawn", "request_lapsed"]
 
 
+def test_above_the_daily_limit_their_factor_is_not_enough(bank, clock):
+    own_limits.change_own_limits(actor=bank.actor("customer"), daily_limit_minor=100_00)
+    first, second = slip(bank, "withdrawal", 60_00), slip(bank, "withdrawal", 41_00)
+    api = bank.api("customer")
+    assert api.post(f"withdrawals/{second.id}/confirm", code_for(bank, "customer")).json()["confirmed"]
+    cash.pay_out(**as_teller(bank, first), **code_for(bank, "customer"))
+    assert code_of(cash.pay_out, **as_teller(bank, second)) == "daily_limit_exceeded"
+    assert "above the customer" in text(bank.browser("teller").get(f"/admin/banking/cashslip/{second.id}/change/"))
+    bank.approve(cash.ask_second_person(**as_teller(bank, second), reason=WHY), "teller2")
+    assert fresh(second).status == "completed"
+
+
 def test_what_cannot_be_paid_out(bank, clock):
     assert code_of(slip, bank, "withdrawal", bank.balance("customer") + 1) == "insufficient_funds"
     rich = bank.open_account("customer", 1_000_000_00)

@@ -5,7 +5,7 @@ import pytest
 from banking.models import Account, Entry
 from banking.selectors import ledger
 from banking.services import accounts, corrections
-from tests.support.admin import WHY, code_of
+from tests.support.admin import WHY, code_of, page_of
 from tests.support.everyday import faults, fresh, pay_large, propose_reversal, slip, today
 from tests.support.sample import text
 
@@ -25,9 +25,10 @@ def test_an_old_credit_is_reversed_by_what_the_account_holds_now(bank):
     account, other = bank.open_account("customer"), bank.account("customer")
     first = bank.credit(account, 100_00)
     bank.start(80_00, source=account, to=other)
-    assert code_of(propose_reversal, bank, first) == "insufficient_funds"
+    request = propose_reversal(bank, first)
+    assert code_of(bank.approve, request, "operator2") == "insufficient_funds"
     bank.credit(account, 200_00)
-    bank.approve(propose_reversal(bank, first), "operator2")
+    bank.approve(request, "operator2")
     bank.start(50_00, source=account, to=other)
     history = Entry.objects.filter(account=account).order_by("sequence")
     assert [each.amount_minor for each in history] == [100_00, -80_00, 200_00, -100_00, -50_00]
@@ -63,12 +64,12 @@ def test_a_reversal_reaches_a_suspended_account_but_never_reserved_money(bank, c
     stolen = bank.credit(account, 3_000_00)
     request = propose_reversal(bank, stolen)
     held = pay_large(bank, 2_600_00, source=account)
-    assert code_of(bank.approve, request, "operator2") == "request_stale"
+    assert code_of(bank.approve, request, "operator2") == "insufficient_funds"
     bank.api("customer").post(f"transfers/{held.id}/cancel")
     bank.open_case("moderator", "customer")
     accounts.suspend_account(actor=bank.staff("moderator"), account_id=account.id, reason=WHY)
     taking = {"debit": "customer", "credit": "differences", "account_number": account.number}
-    assert code_of(correction, bank, **taking) == "account_suspended"
+    assert code_of(bank.approve, correction(bank, **taking), "operator2") == "account_suspended"
     bank.approve(propose_reversal(bank, stolen), "operator2")
     assert fresh(account).balance_minor == 0
 
@@ -106,11 +107,20 @@ def test_a_correction_posts_once_and_one_side_is_always_the_banks(bank):
     assert (bank.balance("customer"), Account.objects.get(kind="differences").balance_minor) == (before + 5_00, -5_00)
     for wrong in ({"debit": "customer"}, {"debit": "vault"}, {"credit": "settlement"}, {"reference": ""}):
         assert code_of(correction, bank, key="other", **wrong) == "invalid_input"
-    assert (
-        code_of(correction, bank, before + 5_01, key="other", debit="customer", credit="settlement")
-        == "insufficient_funds"
-    )
     assert faults() == []
+
+
+def test_proposing_tells_one_person_neither_a_balance_nor_a_name(bank):
+    client, taking = bank.browser("operator"), {"debit": "customer", "credit": "settlement"}
+    for amount_minor in (1, 10**12):
+        request = correction(bank, amount_minor, key=str(amount_minor), **taking)
+        pages = text(client.get(page_of(request))) + text(client.get("/admin/"))
+        assert not [each for each in ("Casey", "· customer", "out of date") if each in pages]
+        assert (
+            code_of(correction, bank, amount_minor, account_number=bank.account("premium", 1).number, **taking)
+            == "policy"
+        )
+    assert code_of(bank.approve, request, "operator2") == "insufficient_funds"
 
 
 def test_the_trial_balance_balances_on_any_day_and_agrees_with_the_accounts(bank, clock):

@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from django.db import IntegrityError, transaction
 
+from accounts.models import User
 from banking.management import jobs
 from banking.models import Account, Transfer
 from banking.rules.fraud import Circumstances, Payment, rules_fired
@@ -12,7 +13,7 @@ from paysecure.core.bank import Bank
 from paysecure.core.money import Currency
 from tests.support.admin import WHY, code_of
 from tests.support.door import Door
-from tests.support.everyday import faults, fresh, pay_large, settle
+from tests.support.everyday import faults, fresh, pay_large, propose_reversal, settle
 from tests.support.sample import text
 
 NOW, BANK = datetime(2027, 1, 5, tzinfo=UTC), Bank("Bank", Currency("USD", 2), False)
@@ -107,6 +108,22 @@ def test_rejection_frees_the_money_and_the_limit(bank, held):
     assert code_of(bank.confirm, held, "totp", 1) == "transfer_rejected"
     (mail,) = bank.mail("customer")
     assert WHY not in mail["body"]
+    assert bank.pay(1_00).held_for == ["rejected_payee"]
+
+
+def test_a_payment_that_was_reversed_makes_nobody_known(bank, clock):
+    bank.approve(propose_reversal(bank, bank.pay(1_00).journal), "operator2")
+    clock.shift(timedelta(days=2))
+    assert pay_large(bank, 2_600_00).held_for == ["new_payee"]
+
+
+def test_sharing_with_an_accomplice_is_no_way_round(bank, clock):
+    theirs = bank.account("premium", 1)
+    bank.start(1, "premium", to=theirs)
+    clock.shift(timedelta(days=2))
+    User.objects.note_access_change(bank.user("customer").id)
+    shared = bank.share("customer", "premium", "write").account
+    assert pay_large(bank, 5_000_00, "premium", source=shared, to=theirs).held_for == ["new_payee", "new_device"]
 
 
 def test_the_customer_can_cancel_it(bank, held):

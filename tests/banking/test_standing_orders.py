@@ -5,14 +5,15 @@ from django.db import IntegrityError, transaction
 from hypothesis import given
 from hypothesis import strategies as st
 
-from accounts.models import User
-from accounts.services import role_changes, user_changes
+from accounts.models import Branch, Policy, Role, User
+from accounts.services import user_changes
 from banking.management import jobs
 from banking.models import StandingOrder
 from banking.rules.recurrence import Frequency, due_day
+from banking.selectors.standing_orders import PAY
 from banking.services import order_runs, own_limits, sharing, standing_orders
 from tests.support.admin import WHY, code_of
-from tests.support.everyday import code_for, faults, fresh, local, prepare, schedule, settle, today
+from tests.support.everyday import code_for, faults, fresh, local, pay_large, prepare, schedule, settle, today
 
 
 @pytest.fixture
@@ -112,6 +113,31 @@ def test_nor_round_the_fraud_rules(bank, clock):
     ]
 
 
+def test_one_for_today_is_counted_with_todays_payments_in_any_zone(bank, clock):
+    Branch.objects.filter(code="NORTH").update(time_zone="America/Chicago")
+    User.objects.filter(username="customer").update(branch="NORTH")
+    clock.shift(timedelta(hours=3))
+    early = prepare(bank, 2_450_00, today(), to="landlord")
+    clock.shift(60)
+    for _twice in range(2):
+        pay_large(bank, 2_450_00, to="landlord")
+    standing_orders.confirm_order(actor=bank.actor("customer"), order_id=early.id, **code_for(bank, "customer"))
+    late = schedule(bank, 2_700_00, today(), to="landlord")
+    jobs.run_orders()
+    assert (early.runs.get().transfer.held_for, late.runs.get().failure) == (["split"], "daily_limit_exceeded")
+
+
+def test_a_fault_in_one_raises_an_alert_and_holds_up_no_other(bank, clock, monkeypatch):
+    broken, sound, pay = schedule(bank, 1_00), schedule(bank, 2_00, today(2)), order_runs._pay
+    clock.shift(timedelta(days=2))
+    with monkeypatch.context() as patch:
+        patch.setattr(order_runs, "_pay", lambda act, run: [pay(act, run), 1 / (run.order != broken)])
+        jobs.run_orders()
+    assert (len(outcomes(broken)), len(outcomes(sound)), bank.alerts()) == (0, 1, ["order_fault"])
+    jobs.run_orders()
+    assert bank.events(event_type="transfer_completed").count() == 2
+
+
 def test_it_takes_a_second_factor_once_and_nothing_is_paid_without_it(bank, clock):
     api, order = bank.api("customer"), bank.order(5_00)
     body = {"from_account": str(order.from_account), "to_account_number": order.to_account_number, "amount": "5.00"}
@@ -161,7 +187,7 @@ def test_one_left_unconfirmed_runs_out(bank, clock):
     assert code_of(standing_orders.confirm_order, **asked) == "order_expired"
 
 
-@pytest.mark.parametrize("loss", ["share ended", "share ran out", "shared again", "disabled", "role taken"])
+@pytest.mark.parametrize("loss", ["share ended", "share ran out", "shared again", "disabled", "right taken"])
 def test_it_stops_for_good_when_its_author_loses_access(bank, clock, loss):
     share = bank.share("customer", "premium", "write", days=2 if "ran out" in loss or "again" in loss else None)
     order = schedule(bank, 5_00, today(3), "daily", by="premium", source=bank.account("customer"))
@@ -172,8 +198,9 @@ def test_it_stops_for_good_when_its_author_loses_access(bank, clock, loss):
         assert fresh(order).status == "stopped"
     elif loss == "disabled":
         user_changes.disable_user(user_id=order.payer_id, **staff)
-    elif loss == "role taken":
-        role_changes.remove_role(assignment_id=bank.assignment("premium", "premium_customer").id, **staff)
+    elif loss == "right taken":
+        role = Role.objects.get(key="customer")
+        role.permissions.remove(role.permissions.get(codename="pay_from_account"))
     clock.shift(timedelta(days=4))
     if loss == "shared again":
         bank.share("customer", "premium", "write")
@@ -202,6 +229,15 @@ def test_the_owner_sees_and_cancels_a_co_holders_order_and_nobody_else_does(bank
     assert owner.post(f"standing-orders/{order.id}/cancel").json()["status"] == "cancelled"
     bank.share("customer2", "premium", "read")
     assert code_of(prepare, bank, 5_00, by="premium", source=bank.account("customer2"), to="grocer") == "share_too_low"
+
+
+def test_a_policy_costs_only_its_days_and_one_about_devices_costs_none(bank, clock):
+    order, terms = schedule(bank, 5_00, today(1), "daily"), {"customers_too": True, "permissions": [PAY]}
+    for when in ({}, {"untrusted_device": True}):
+        Policy.objects.update_or_create(key="halt", defaults={"name": "Halt", "terms": terms | {"when": when}})
+        clock.shift(timedelta(days=1))
+        jobs.run_orders()
+    assert [outcome for _day, outcome in outcomes(order)] == ["policy", "completed"]
 
 
 def test_a_frozen_account_misses_the_day_and_the_order_goes_on(bank, clock):

@@ -84,6 +84,19 @@ def test_staff_do_not_handle_their_own_or_another_branchs(bank):
         assert code_of(tickets.reply, actor=bank.staff(name), ticket_id=own.id, message="Done") == code
 
 
+@pytest.mark.parametrize("side", ["customer", "customer2"])
+def test_nor_a_report_of_a_payment_in_which_they_have_a_stake(bank, side):
+    paid = bank.pay(9_00)
+    said = {"account_id": paid.source_id, "posting": paid.journal_id, "topic": "scam", "message": "Not mine"}
+    ticket = tickets.report_payment(actor=bank.actor("customer"), **said)
+    bank.give_role("support", "customer")
+    bank.share(side, "support")
+    bank.open_case("support", "customer")
+    assert [each for each in queue(bank.staff("support")) if each.customer == ticket.customer and each.entry] == []
+    assert ticket in queue(bank.staff("moderator"))
+    assert code_of(tickets.reply, actor=bank.staff("support"), ticket_id=ticket.id, message="Fine") == "own_affairs"
+
+
 @pytest.mark.parametrize("message", ["", " \n ", "x" * 4001, "a\x00b", "a\u202eb"])
 def test_a_message_has_limits(bank, message):
     assert code_of(open_ticket, bank, message=message) == "invalid_input"
@@ -105,7 +118,7 @@ def test_one_page_holds_the_customer_and_each_part_is_recorded(bank):
         "Cash deposit",
         "Prefers to be written to",
         "The utility bill",
-        "held by",
+        "opened a case on",
     ):
         assert part in page
     assert set(bank.events(customer_id=customer.id, event_type__endswith="_read").values_list("action", flat=True)) == {
@@ -117,7 +130,9 @@ def test_one_page_holds_the_customer_and_each_part_is_recorded(bank):
         bank.open_case(name, "premium")
         client, url = bank.browser(name), f"/admin/banking/customer/{customer.id}/change/"
         assert not [
-            part for part in ("Cash deposit", "Prefers", "utility bill", "held by") if part in text(client.get(url))
+            part
+            for part in ("Cash deposit", "Prefers", "utility bill", "opened a case on")
+            if part in text(client.get(url))
         ]
         assert client.post(url, {"text": "A note"}).status_code == 403
 
