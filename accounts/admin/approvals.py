@@ -45,6 +45,7 @@ def one(request: Request, approval_id: UUID) -> HttpResponse:
     shown, lines = requests.read(request.actor, approval_id)
     effects, stale = requests.outlook(request.actor, shown)
     context = {"form": form, "shown": shown, "lines": lines, "effects": effects, "stale": stale}
+    context["only_adds"] = not any(line.before for line in lines or ())
     context["has_no_approver"] = requests.has_no_approver(shown.request)
     return staff_page(request, "admin/approval.html", shown.title, **context)
 

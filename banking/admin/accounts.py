@@ -17,6 +17,7 @@ from audit.services.enforcement import offers
 from banking.models import Account
 from banking.selectors import customers, fraud
 from banking.selectors.accounts import account_for
+from banking.selectors.arrangements import arrangements
 from banking.services import accounts, classification, moderation
 from banking.web.history import history_context
 from paysecure.core.permissions import Permission
@@ -43,7 +44,7 @@ def account(request: Request, account_id: UUID) -> HttpResponse:
     if offers(actor, Permission.VIEW_CUSTOMER, act.resource):
         context["profile"] = customers.profile(actor, found.owner_id)
     if offers(actor, Permission.VIEW_TRANSACTIONS, act.resource):
-        context |= history_context(request, account_id)
+        context |= history_context(request, account_id) | {"set_up": arrangements(actor, found)}
     return staff_page(request, "admin/account.html", found.name, **context)
 
 

@@ -70,6 +70,7 @@ def posting(request: Request, journal_id: UUID) -> HttpResponse:
         "template": "admin/posting.html",
         "journal": journal,
         "sides": sides,
+        "asked": ledger.reversal_waiting(journal),
         "can_propose": offers(actor, PROPOSE),
     }
     reverse_it = partial(corrections.propose_reversal, actor=actor, journal_id=journal_id)

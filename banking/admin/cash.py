@@ -13,7 +13,7 @@ from accounts.admin.forms import ReasonForm, choice_field, form_page
 from accounts.admin.site import ReadOnlyAdmin, Work, site, staff_page
 from accounts.services.challenge import Prompt
 from accounts.web.asking import Asker
-from accounts.web.forms import text_field
+from accounts.web.forms import day_field, text_field
 from audit.services.enforcement import allows
 from banking.models import CashSlip
 from banking.selectors import cash as counter
@@ -34,6 +34,13 @@ class SlipForm(OnceForm):
     amount = AmountField(label=_("Amount in %(currency)s"))
 
 
+class IdentityForm(ReasonForm):
+    date_of_birth = day_field(
+        _("Date of birth on their identity document"),
+        help_text=_("The request will say whether it matches the one that the bank holds."),
+    )
+
+
 class CountForm(MoneyForm):
     counted = AmountField(label=_("Cash counted, in %(currency)s"))
     reason = text_field(_("If it differs, why (optional)"), required=False, widget=forms.Textarea({"rows": 2}))
@@ -50,7 +57,8 @@ def start(request: Request, account_id: UUID) -> HttpResponse:
     context = {"form": form, "account": account, "branch": counter.branch_of(actor)}
     if form.is_valid():
         kind, amount_minor, key = form.cleaned_data["kind"], form.cleaned_data["amount"], form.idempotency_key()
-        if kind == CashSlip.Kind.DEPOSIT and amount_minor and request.POST.get("checked") != key:
+        is_checked = request.POST.get("checked") == key or counter.has_started(actor, key)
+        if kind == CashSlip.Kind.DEPOSIT and amount_minor and not is_checked:
             return staff_page(request, "admin/cash.html", _("Check the deposit"), **context, checking=key)
         with form.showing_refusals():
             terms = {"account_id": account_id, "kind": kind, "amount_minor": amount_minor}
@@ -83,13 +91,13 @@ def one(request: Request, slip_id: UUID) -> HttpResponse:
 def ask(request: Request, slip_id: UUID) -> HttpResponse:
     slip, _act = counter.slip_for(request.actor, slip_id, to=cash.HANDLE)
 
-    def ask_and_return(reason: str) -> None:
-        cash.ask_second_person(actor=request.actor, slip_id=slip_id, reason=reason)
+    def ask_and_return(**said: Any) -> None:
+        cash.ask_second_person(actor=request.actor, slip_id=slip_id, **said)
 
     return form_page(
         request,
         _("Ask a second person"),
-        ReasonForm(posted(request)),
+        (IdentityForm if slip.is_withdrawal else ReasonForm)(posted(request)),
         ask_and_return,
         back=reverse(_SLIP, args=[slip_id]),
         about=f"{slip.get_kind_display()} · {request.actor.bank.currency.labelled(slip.amount_minor)}",

@@ -20,12 +20,16 @@ class LimitsBody(Body):
 
 
 class LimitsReply(TypedDict):
-    """`daily_limit` and `mail_above` are the customer's choices, or null for none."""
+    """`daily_limit` and `mail_above` are the customer's choices, or null for none.
+
+    `orders_above_limit` names the standing orders that the limit would make them miss.
+    """
 
     daily_limit: str | None
     mail_above: str | None
     bank_daily_limit: str
     left_today: str
+    orders_above_limit: list[UUID]
     currency: str
 
 
@@ -36,6 +40,7 @@ def _limits(actor: Actor) -> LimitsReply:
         "mail_above": None if standing.mail_above_minor is None else plain(standing.mail_above_minor),
         "bank_daily_limit": plain(standing.banks_limit_minor),
         "left_today": plain(standing.left_today_minor),
+        "orders_above_limit": [order.id for order in standing.orders_above],
         "currency": actor.bank.currency.code,
     }
 

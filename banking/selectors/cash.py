@@ -77,6 +77,10 @@ def slip_for(actor: Actor, slip_id: UUID, *, to: Permission) -> tuple[CashSlip, 
     return slip, require(actor, to, replace(account, type="cash_slip", id=str(slip.id)))
 
 
+def has_started(actor: Actor, idempotency_key: str) -> bool:
+    return CashSlip.objects.filter(teller_id=actor.id, idempotency_key=idempotency_key).exists()
+
+
 def taken_in_alone_today(teller_id: UUID, branch: Branch) -> int:
     midnight = start_of_day(clock.now(), branch.zone)
     deposits = CashSlip.objects.filter(teller_id=teller_id, kind=CashSlip.Kind.DEPOSIT, created_at__gte=midnight)

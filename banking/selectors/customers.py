@@ -1,5 +1,6 @@
 """Customers as staff see them."""
 
+import re
 from dataclasses import dataclass
 from uuid import UUID
 
@@ -12,7 +13,7 @@ from accounts.selectors import people
 from audit.models import EventType
 from audit.services.enforcement import allows, offers, require
 from audit.services.trail import record
-from banking.models import Account
+from banking.models import Account, Ticket
 from banking.rules.numbers import read_number
 from banking.selectors.accounts import allowed
 from banking.selectors.resources import accounts_as_seen_by
@@ -57,12 +58,15 @@ def within_reach(actor: Actor, permission: Permission) -> Q:
 
 
 def search(actor: Actor, text: str) -> list[Match]:
-    """By part of a name, or by the start of a username, or by a whole e-mail address or account number."""
+    """By part of a name, or by the start of a username, or by a whole e-mail address, account number or ticket's."""
     act = require(actor, Permission.SEARCH_CUSTOMERS)
     text = clean_text(text, field="q", least=MIN_SEARCH_LENGTH, most=MAX_SEARCH_LENGTH)
     match = Q(name__icontains=text) | Q(username__startswith=fold(text)) | Q(email=fold(text))
     if number := read_number(text):
         match |= Q(id__in=Account.objects.filter(number=number, classification=STANDARD).values("owner"))
+    if Permission.HANDLE_TICKETS in actor.permissions and re.fullmatch("[0-9A-Fa-f]{8}", text):
+        ids = (UUID(text.ljust(32, "0")), UUID(text.ljust(32, "f")))
+        match |= Q(id__in=Ticket.objects.filter(id__range=ids).values("customer"))
     candidates = people.customers().filter(match, within_reach(actor, Permission.SEARCH_CUSTOMERS)).exclude(id=actor.id)
     found = [
         Match(user.id, user.name, user.username, user.branch_id)

@@ -1,6 +1,6 @@
 from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from typing import Any
 from uuid import UUID
@@ -20,7 +20,7 @@ from paysecure.core.actor import Actor
 from paysecure.core.errors import InvalidInput
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
-from paysecure.core.text import mask, mask_numbers
+from paysecure.core.text import MASK, mask, mask_numbers
 from paysecure.db.batches import BATCH
 from paysecure.db.paging import PAGE_SIZE, Page, page_of
 from paysecure.db.validation import check_choice, clean_text
@@ -45,6 +45,8 @@ class Line:
     paid_by: str | None
     # The journal, which is how a payment is reported or reversed.
     posting: UUID
+    # Only `line_for` looks this up.
+    reversed_at: datetime | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +111,9 @@ def _matching(actor: Actor, search: str) -> Q:
     match = Q(journal__reference__icontains=search)
     match |= Q(amount_minor__gt=0, transfer_id__isnull=False, counterparty__owner__name__icontains=search)
     match |= Q(amount_minor__lt=0, payee_name__icontains=search)
+    match |= Q(account__owner=actor.user_id, counterparty__owner=actor.user_id, counterparty__name__icontains=search)
+    if len(ending := search.removeprefix(MASK)) == 4:
+        match |= Q(amount_minor__lt=0, transfer_id__isnull=False, counterparty__number__endswith=ending)
     if number := read_number(search):
         match |= Q(counterparty__number=number)
     with suppress(ValueError):
@@ -163,7 +168,8 @@ def entry_for(actor: Actor, account_id: UUID, posting: UUID) -> Entry:
 
 def line_for(actor: Actor, account_id: UUID, posting: UUID) -> Line:
     entry = entry_for(actor, account_id, posting)
-    return _line(actor, entry, entry.account)
+    reversal = entry.journal.reversal
+    return replace(_line(actor, entry, entry.account), reversed_at=reversal.booked_at if reversal else None)
 
 
 def reported_line(actor: Actor, ticket: Ticket) -> Line | None:

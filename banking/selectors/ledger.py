@@ -9,10 +9,11 @@ from uuid import UUID
 from django.db.models import Count, Q, Sum
 from django.utils.translation import gettext as _
 
-from accounts.models import Branch
+from accounts.models import Approval, Branch
 from audit.services.enforcement import missing, require
 from banking.models import Account, Entry, Journal
 from banking.models.account import OWN_KINDS
+from banking.models.journal import Cause
 from banking.selectors import periods
 from banking.selectors.resources import accounts_as_seen_by, resource_of
 from paysecure.core import clock
@@ -120,3 +121,9 @@ def posting_for(actor: Actor, journal_id: UUID) -> tuple[Journal, list[tuple[str
     for resource in customers_side(actor, [each.account_id for each in entries]) or [BOOKS]:
         require(actor, VIEW, replace(resource, type="posting", id=str(journal.id)))
     return journal, [(name_of(each.account), each.amount_minor) for each in entries]
+
+
+def reversal_waiting(journal: Journal) -> Approval | None:
+    """For a posting that `posting_for` gave."""
+    waiting = Approval.objects.filter(kind=Cause.REVERSAL, status=Approval.Status.PENDING, expires_at__gt=clock.now())
+    return next((each for each in waiting if (each.content or {}).get("terms") == {"journal": str(journal.id)}), None)

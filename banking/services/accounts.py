@@ -23,6 +23,7 @@ from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, InvalidInput
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import CONFIDENTIAL, STANDARD, Resource
+from paysecure.core.text import mask
 from paysecure.db.validation import clean_text
 
 
@@ -126,4 +127,13 @@ def _set_status(actor: Actor, account_id: UUID, reason: str, status: str, event_
             account.status = status
             account.save(update_fields=["status"])
             record(event_type, act, justification=reason)
+            subject, words = (
+                (_("Your account can send money again"), _("We have lifted the suspension of your account %s."))
+                if status == Account.Status.OPEN
+                else (
+                    _("Your account is suspended"),
+                    _("Your account %s can be paid into, but cannot send money. Contact us."),
+                )
+            )
+            payment_notices.tell(actor, account.owner, subject, words % mask(account.number))
     return account

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from uuid import UUID
 
 from django.utils.translation import gettext as _
@@ -205,13 +206,26 @@ def _withdraw_request(actor: Actor, slip: CashSlip) -> None:
             approvals.withdraw(actor=actor, approval_id=slip.approval.id)
 
 
-def ask_second_person(*, actor: Actor, slip_id: UUID, reason: str) -> Approval | None:
-    """Their approval posts it. For a withdrawal, the reason says how the customer was identified."""
+def _birth_check(slip: CashSlip, given: date | None) -> str:
+    """Tellers may not read a profile, so the date is compared and never shown."""
+    on_file = slip.account.owner and slip.account.owner.date_of_birth
+    if not (given and on_file):
+        return _("Not checked") if on_file else _("None is on file")
+    return _("Matches") if given == on_file else _("DOES NOT MATCH")
+
+
+def ask_second_person(
+    *, actor: Actor, slip_id: UUID, reason: str, date_of_birth: date | None = None
+) -> Approval | None:
+    """Their approval posts it. For a withdrawal, the reason and the date say how the customer was identified."""
     slip, act = _own_slip(actor, slip_id)
     with audited(act):
-        request = approvals.submit(actor, _KINDS[slip.kind], {"slip": str(slip.id)}, reason)
+        terms = {"slip": str(slip.id), "birth_check": _birth_check(slip, date_of_birth)}
+        request = approvals.submit(actor, _KINDS[slip.kind], terms, reason)
         lock(slip)
         check(slip)
+        if slip.approval and slip.approval != request and slip.approval.state == Approval.Status.PENDING:
+            raise Conflict("request_waiting", _("A request for this slip is waiting. Withdraw that one first."))
         slip.approval = request
         slip.save(update_fields=["approval"])
     return request
@@ -258,6 +272,7 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
         Line(slip.get_kind_display(), "", actor.bank.currency.labelled(slip.amount_minor)),
         Line(_("Account"), "", mask(slip.account.number)),
         Line(_("Branch"), "", slip.till.branch.name),
+        *[Line(_("Date of birth on their document"), "", terms["birth_check"])] * slip.is_withdrawal,
     ]
     return Plan(replace(_concerns(actor, terms), branches=frozenset({slip.till.branch_id})), lines, slip.account.owner)
 

@@ -14,7 +14,7 @@ from audit.models import EventType
 from audit.services.enforcement import require_or_propose
 from audit.services.trail import Act, audited, record
 from banking.ledger import digests, posting
-from banking.models import Account, Journal
+from banking.models import Account, Entry, Journal
 from banking.models.journal import MAX_REFERENCE_LENGTH, Cause
 from banking.selectors import ledger
 from banking.services import payment_notices
@@ -166,6 +166,15 @@ def _correction_concerns(actor: Actor, terms: Terms) -> Resource:
     return next(iter(ledger.customers_side(actor, filter(None, [terms["account"]]))), ledger.BOOKS)
 
 
+def _twin_of(terms: Terms) -> UUID | None:
+    """The latest with the same reference and amount. If one is posted while this waits, this goes out of date."""
+    alike = Entry.objects.filter(journal__key__startswith=Cause.CORRECTION.key(), journal__reference=terms["reference"])
+    if terms["account"]:
+        alike = alike.filter(account=terms["account"])
+    same = alike.filter(amount_minor__in=_sides(terms).values())
+    return same.order_by("-id").values_list("journal", flat=True).first()
+
+
 def _plan_correction(actor: Actor, terms: Terms) -> Plan:
     if Journal.objects.filter(key=Cause.CORRECTION.key(terms["key"])).exists():
         raise Conflict("already_posted", _("This correction has been posted."))
@@ -175,7 +184,10 @@ def _plan_correction(actor: Actor, terms: Terms) -> Plan:
     if CUSTOMER in sides:
         names[CUSTOMER] = ledger.name_of(Account.objects.get(id=terms["account"]))
     lines = [Line(names[side], "", actor.bank.currency.labelled(each)) for side, each in sides.items()]
-    return _plan_for(_correction_concerns(actor, terms), [*lines, Line(_("Reference"), "", terms["reference"])])
+    lines.append(Line(_("Reference"), "", terms["reference"]))
+    if twin := _twin_of(terms):
+        lines.append(Line(_("CHECK: one like it is already posted"), "", str(twin)))
+    return _plan_for(_correction_concerns(actor, terms), lines)
 
 
 def _apply_correction(act: Act, terms: Terms, reason: str) -> None:

@@ -12,6 +12,7 @@ from audit.services.trail import audited, record
 from banking.ledger.posting import lock_accounts
 from banking.models import Account, OwnLimits
 from banking.selectors.accounts import account_for
+from banking.selectors.own_limits import orders_above
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, InvalidInput
@@ -53,13 +54,15 @@ def _is_looser(old_minor: int | None, new_minor: int | None) -> bool:
     return old_minor is not None and (new_minor is None or new_minor > old_minor)
 
 
-def _in_words(actor: Actor, limits: OwnLimits) -> tuple[str, str]:
+def _in_words(actor: Actor, limits: OwnLimits) -> tuple[str, ...]:
     labelled, daily_minor, above_minor = actor.bank.currency.labelled, limits.daily_limit_minor, limits.mail_above_minor
     daily = _("You have no daily limit but the bank's.")
     mail = _("We will not mail you about ordinary payments.")
     return (
         daily if daily_minor is None else _("Your own daily limit is %s.") % labelled(daily_minor),
         mail if above_minor is None else _("We will mail you about payments above %s.") % labelled(above_minor),
+        *[_("A payment that you have scheduled is above that limit, and will not be made.")]
+        * bool(orders_above(actor.id, daily_minor)),
     )
 
 

@@ -185,13 +185,17 @@ def _end(order: StandingOrder, status: str) -> None:
 
 def stop(act: Act, order: StandingOrder, why: str) -> None:
     """For good. The caller holds its source account's lock."""
-    was_active = order.status == Status.ACTIVE
+    next_on = order.next_on
     _end(order, Status.STOPPED)
-    if was_active:
+    if next_on:
         paying.note(EventType.STANDING_ORDER_STOPPED, act, order, why=why)
         words = _("The scheduled payment of %(amount)s from the account %(account)s to the account %(to)s has stopped.")
-        because = _("An account has closed, or whoever set it up can no longer pay from that account.")
-        payment_notices.tell_payer_and_owner(act.actor, order, _("A scheduled payment has stopped"), words, because)
+        lost = _("Whoever set it up can no longer pay from that account.")
+        because = lost if why == "access_lost" else _("One of the two accounts has closed.")
+        unpaid = _("Nothing is paid for %s or any later day.") % dateformat.format(next_on, "j M Y")
+        payment_notices.tell_payer_and_owner(
+            act.actor, order, _("A scheduled payment has stopped"), words, because, unpaid
+        )
 
 
 def stop_all(act: Act, why: str, **which: Any) -> None:

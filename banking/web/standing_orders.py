@@ -43,7 +43,8 @@ def overview(request: Request) -> HttpResponse:
 def _initial(request: Request) -> dict[str, Any]:
     with suppress(ValueError):
         earlier, _act = orders.order_for(request.actor, UUID(request.GET.get("change", "")))
-        return terms_typed(request.actor, earlier) | {name: getattr(earlier, name) for name in _SCHEDULE}
+        days = {name: getattr(earlier, name) for name in _SCHEDULE} | {"first_on": earlier.day(earlier.days_done)}
+        return terms_typed(request.actor, earlier) | days
     return {}
 
 
@@ -98,4 +99,4 @@ def one(request: Request, order_id: UUID) -> HttpResponse:
 def cancel(request: Request, order_id: UUID) -> HttpResponse:
     standing_orders.cancel_order(actor=request.actor, order_id=order_id)
     messages.info(request, _("It is cancelled. No further payment will be made."))
-    return redirect("standing_orders")
+    return redirect("standing_order", order_id)

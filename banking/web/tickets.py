@@ -20,7 +20,9 @@ from paysecure.http.routes import ACTION, FORM, Door, admits
 
 
 def message_field(label: Any, advice: Any = None) -> forms.CharField:
-    advice = advice or _("Never send a password or a code.")
+    advice = advice or _(
+        "Never send a password or a code. Long numbers are hidden, so put a phone number in your profile."
+    )
     hint = format_lazy(_("Up to {most:,} characters. {advice}"), most=MAX_MESSAGE_LENGTH, advice=advice)
     return text_field(label, help_text=hint, widget=forms.Textarea({"rows": 4}))
 

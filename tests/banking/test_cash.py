@@ -9,7 +9,7 @@ from banking.models import Account, CashSlip, TillCount
 from banking.selectors.cash import sheet_of
 from banking.services import cash, own_limits, reminders, tills
 from paysecure.core import clock as time
-from tests.support.admin import WHY, code_of
+from tests.support.admin import WHY, code_of, form_on, page_of
 from tests.support.everyday import code_for, faults, fresh, local, slip
 from tests.support.sample import text
 
@@ -113,6 +113,27 @@ def test_without_their_factor_it_takes_a_second_person_who_has_no_stake(bank, cl
     assert bank.balance("customer") == before - 80_00
     assert "Cash was taken from your account" in bank.subjects("customer")
     assert faults() == []
+
+
+def test_the_second_person_is_told_whether_the_date_of_birth_matches_and_never_the_date(bank, clock):
+    born = bank.user("customer").date_of_birth
+    for given, outcome in ((born, "Matches"), (born + timedelta(days=1), "DOES NOT MATCH"), (None, "Not checked")):
+        asked = as_teller(bank, slip(bank, "withdrawal", 1_00)) | {"reason": WHY}
+        page = text(bank.browser("teller2").get(page_of(cash.ask_second_person(**asked, date_of_birth=given))))
+        assert outcome in page
+        assert (
+            str(born.year) not in page.partition("What it changes")[2].partition("</section>")[0].partition("Date")[2]
+        )
+    assert code_of(cash.ask_second_person, **asked, date_of_birth=born) == "request_waiting"
+
+
+def test_going_back_after_a_deposit_leads_to_its_receipt(bank):
+    bank.open_case("teller", "customer")
+    client, url = bank.browser("teller"), f"/admin/banking/cashslip/new/{bank.account('customer').id}/"
+    form = form_on(client.get(url)) | {"kind": "deposit", "amount": "111"}
+    receipt = client.post(url, form | {"checked": client.post(url, form).context["checking"]})["Location"]
+    assert client.post(url, form)["Location"] == receipt
+    assert bank.events(event_type="cash_deposited").count() == 1
 
 
 def test_a_request_lapses_with_its_slip_and_goes_when_the_customer_confirms(bank, clock):

@@ -110,6 +110,19 @@ def test_a_correction_posts_once_and_one_side_is_always_the_banks(bank):
     assert faults() == []
 
 
+def test_a_repeat_is_pointed_out(bank):
+    first, second = correction(bank), correction(bank, key="again")
+    bank.approve(first, "operator2")
+    assert code_of(bank.approve, second, "operator2") == "request_stale"
+    assert "one like it is already posted" in correction(bank, key="third").content["lines"][-1][0]
+    journal = bank.pay(1_00).journal
+    request = propose_reversal(bank, journal)
+    assert page_of(request) in text(bank.browser("operator2").get(f"/admin/banking/journal/{journal.id}/change/"))
+    bank.approve(request, "operator2")
+    entry = f"/accounts/{bank.account('customer2').id}/entries/{journal.id}/"
+    assert "The bank reversed this on" in text(bank.browser("customer2").get(entry))
+
+
 def test_proposing_tells_one_person_neither_a_balance_nor_a_name(bank):
     client, taking = bank.browser("operator"), {"debit": "customer", "credit": "settlement"}
     for amount_minor in (1, 10**12):

@@ -82,7 +82,7 @@ def test_a_held_payment_reserves_its_money_and_tells_no_customer_the_rule(bank, 
 
     (mail,), browser = bank.mail("customer"), bank.browser("customer")
     pages = [text(browser.get(url)) for url in ("/", f"/transfers/{transfer.id}/", "/activity/")]
-    assert "of which 3,000.00 is set aside" in pages[0]
+    assert "3,000.00 is set aside" in pages[0]
     assert not [each for each in (*pages, mail["body"], text(replies[0])) if "new_payee" in each or "new payee" in each]
     assert "A large first payment to a new payee" in text(bank.browser("moderator").get("/admin/banking/transfer/"))
     assert faults() == []

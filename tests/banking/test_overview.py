@@ -56,6 +56,17 @@ def test_history_filters(bank, account):
         assert "There is a problem" in text(browser.get(f"/accounts/{account.id}/", query))
 
 
+def test_search_finds_what_the_rows_show_and_nothing_that_they_hide(bank):
+    def found(name, search):
+        rows = bank.api(name).get(f"accounts/{bank.account('customer').id}/transactions", q=search).json()["results"]
+        return {each["reference"] for each in rows}
+
+    bank.share("customer", "customer2")
+    assert "Groceries" in found("customer", "••••" + bank.account("grocer").number[-4:])
+    assert (found("customer", "make-believe"), found("customer", "Savings")) == ({"Groceries"}, {"Monthly saving"})
+    assert found("customer2", "Savings") == set()
+
+
 def test_a_payment_left_unconfirmed_waits_until_it_runs_out(bank, clock):
     transfer, api = bank.start(12_00), bank.api("customer")
     assert [each["id"] for each in api.get("me/waiting").json()["results"]] == [str(transfer.id)]

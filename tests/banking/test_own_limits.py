@@ -5,6 +5,7 @@ import pytest
 from banking.services import accounts, own_limits
 from tests.support.admin import WHY, code_of
 from tests.support.everyday import faults
+from tests.support.sample import text
 
 STALE = "insufficient_user_authentication"
 
@@ -30,6 +31,13 @@ def test_a_lower_limit_catches_a_payment_that_waits_and_the_banks_still_binds(ba
     assert code_of(bank.confirm, waiting) == "daily_limit_exceeded"
     bank.set(daily_limit=10)
     assert code_of(bank.start, 10_01) == "daily_limit_exceeded"
+
+
+def test_a_limit_that_would_stop_the_rent_says_so(bank):
+    page = text(bank.browser("customer").post("/limits/", {"daily_limit": "1,000"}, follow=True))
+    assert "Rent" in page.partition("will not be made")[2]
+    assert "will not be made" in bank.mail("customer")[0]["body"]
+    assert len(bank.api("customer").get("me/limits").json()["orders_above_limit"]) == 1
 
 
 def test_a_frozen_account_sends_nothing_for_anyone_and_still_receives(bank, clock):
@@ -64,6 +72,7 @@ def test_unfreezing_lifts_no_suspension_nor_the_other_way_round(bank):
     accounts.unsuspend_account(**moderator)
     assert code_of(bank.start, 1) == "account_frozen"
     assert code_of(own_limits.unfreeze_account, **owner | {"actor": bank.staff("moderator")}) == "no_permission"
+    assert {"Your account is suspended", "Your account can send money again"} <= set(bank.subjects("customer"))
 
 
 def test_mail_comes_for_payments_above_the_chosen_amount(bank, clock):

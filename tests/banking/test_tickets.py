@@ -5,6 +5,7 @@ from django.db import IntegrityError, transaction
 
 from accounts.services import erasure
 from banking.models import Note, Payee, PaymentMethod, StandingOrder, Ticket, TicketMessage
+from banking.selectors import customers
 from banking.selectors.tickets import on_file, queue
 from banking.services import leaving, payees, payment_methods, tickets
 from tests.support.admin import WHY, code_of, form_on
@@ -135,6 +136,15 @@ def test_one_page_holds_the_customer_and_each_part_is_recorded(bank):
             if part in text(client.get(url))
         ]
         assert client.post(url, {"text": "A note"}).status_code == 403
+
+
+def test_support_finds_a_caller_by_their_ticket_and_sees_what_is_set_up(bank):
+    reference = open_ticket(bank).reference.lower()
+    assert [len(customers.search(bank.staff(name), reference)) for name in ("support", "teller")] == [1, 0]
+    for name, sees in (("support", True), ("teller", False)):
+        bank.open_case(name, "premium")
+        page = text(bank.browser(name).get(f"/admin/banking/account/{bank.account('premium').id}/change/"))
+        assert [part in page for part in ("Held payment to", "Shared with Robin", "9,000.00")] == [sees] * 3
 
 
 def test_notes_stay_as_written_and_those_of_an_investigation_are_hidden_from_support(bank):

@@ -54,7 +54,7 @@ def pay_tab(customer, name):
 
 
 def keeps_payees_and_methods(customer, users):
-    customer.sees("Your balance over 90 days", "Coming up", "Meter service", "Available")
+    customer.sees("Your balance over 90 days", "Coming up", "Meter service", "available, of")
     customer.look("overview")
     pay_tab(customer, "Payees")
     for name, answer in (("Dana Nobody", "does not match"), ("Drew Example", "The name matches")):
@@ -171,7 +171,7 @@ def a_payment_is_held(customer, moderator):
     customer.look("held")
     receipt = customer.page.url
     customer.follow("Accounts")
-    customer.sees("of which 2,600.00 is set aside")
+    customer.sees("2,600.00 is set aside")
     customer.look("overview-held")
 
     moderator.open_tab("Fraud")
