@@ -8,11 +8,11 @@ from axe_playwright_python.sync_playwright import Axe
 from django.contrib.staticfiles import finders
 from django.db import transaction
 from django.test import Client
-from tests.support.browser import launched
 
 from banking.services import own_limits, transfers
 from paysecure.http.routes import Door, entry_of
 from tests.architecture.test_routes import EXPECTED, ROUTES, address
+from tests.support.browser import launched
 from tests.support.door import Door as Doorway
 from tests.support.everyday import pay_large, prepare, slip
 from tests.support.oauth import register

@@ -51,6 +51,13 @@ def state():
         ("customer", "/transfers/{transfer}/confirm/", "code"),
         ("customer", "/accounts/{account}/sharing/", "to level duration"),
         ("moderator", "/admin/banking/customer/{customer}/case/", "purpose reason ticket"),
+        ("customer", "/scheduled/new/", "from_account payee payee_name amount frequency first_on last_on form_id"),
+        ("customer", "/payees/", "payee_name to_account_number"),
+        ("customer", "/payment-methods/add/us_account/", "label holder routing_number number"),
+        ("customer", "/help/", "topic subject message"),
+        ("customer", "/profile/email/", "email"),
+        ("teller", "/admin/banking/cashslip/", "counted up_to reason"),
+        ("operator", "/admin/banking/journal/correct/", "debit credit account_number amount reference reason form_id"),
     ],
 )
 def test_forms(bank, who, url, fields):
@@ -79,12 +86,16 @@ def test_forms(bank, who, url, fields):
         ("admin", "/admin/accounts/apikey/", "cursor"),
         ("auditor", "/admin/accounts/review/", "cursor"),
         ("auditor", "/admin/access/reach/", "object"),
-        ("customer", "/accounts/{account}/", "q cursor"),
-        ("customer", "/transfers/new/", "from change"),
+        ("customer", "/accounts/{account}/", "q cursor from to direction min_amount"),
+        ("customer", "/transfers/new/", "from change payee"),
+        ("customer", "/scheduled/new/", "change"),
+        ("customer", "/help/", "cursor"),
+        ("operator", "/admin/banking/journal/", "to number"),
+        ("support", "/admin/banking/customer/{customer}/case/", "next"),
         ("customer", "/activity/", "cursor"),
         ("customer", "/activity/staff-access/", "cursor"),
         ("customer", "/api/v1/accounts", "cursor limit format"),
-        ("customer", "/api/v1/accounts/{account}/transactions", "q cursor limit"),
+        ("customer", "/api/v1/accounts/{account}/transactions", "q cursor limit from max_amount"),
         ("support", "/admin/banking/customer/", "q"),
         ("admin", "/admin/accounts/user/", "q o p all _popup _to_field password__startswith"),
         ("auditor", "/audit/", "username customer event_type result since until ip_address request_id cursor text"),
@@ -95,9 +106,10 @@ def test_forms(bank, who, url, fields):
 )
 def test_queries(bank, who, url, names):
     client = Client() if who is None else bank.api(who).client if "/api/" in url else bank.browser(who)
+    url = url.format(account=bank.account("customer").id, customer=bank.user("customer").id)
     for name in names.split():
         for junk in [*JUNK, "0001-01-01", "9999-12-31"]:
-            response = client.get(url.format(account=bank.account("customer").id), {name: junk})
+            response = client.get(url, {name: junk})
             assert response.status_code in (200, 302, 400, 404), (name, junk)
             assert not response.get("Location", "/").startswith(("//", "http"))
             assert "<script>" not in text(response)

@@ -30,12 +30,13 @@ from accounts.models import (
     User,
 )
 from accounts.services import enrolment, role_changes, service_registry, user_changes
-from banking.models import Account, AccountGrant
+from banking.models import Account, AccountGrant, Ticket, Transfer
 from paysecure.core import clock
 from paysecure.core.permissions import Trait
 from paysecure.http.routes import entry_of
 from tests.support import cards
 from tests.support.admin import WHY, form_on
+from tests.support.everyday import slip
 
 THEIRS = "admin+puppet@bank.example"
 # For each admin address that takes a POST: what would do the most harm there, over the form as it opens.
@@ -104,6 +105,19 @@ RAISES_NOTHING = {
     "suspend": {},
     "unsuspend": {},
     "give_up_access": {},
+    "banking_customer_change": {"text": "A note"},
+    "banking_ticket_change": {"message": "Done"},
+    "close_ticket": {},
+    "flag": {},
+    "unflag": {},
+    "banking_transfer_change": {"verdict": "release"},
+    "banking_cashslip_changelist": {"counted": "1", "up_to": "3"},
+    "start_slip": {"kind": "withdrawal", "amount": "1"},
+    "banking_cashslip_change": {},
+    "ask_about_slip": {},
+    "cancel_slip": {},
+    "banking_journal_change": {},
+    "propose_correction": {"debit": "settlement", "credit": "differences", "amount": "1", "reference": "Mine"},
 }
 POSTED = {
     found.name: found
@@ -134,7 +148,7 @@ def what_holds_people_back(people):
         *map(str, Policy.objects.filter(enabled=True).values_list("key", "terms")),
         *map(str, Flow.objects.values_list("key", "roles", "stored_terms")),
         *map(str, Institution.objects.values_list("preset", "overrides")),
-        *Account.objects.values_list("id", "classification", "owner"),
+        *Account.objects.values_list("id", "classification", "owner", "balance_minor"),
         *RoleAssignment.objects.live(clock.now()).filter(role__key="teller").values_list("id", "branch", "expires_at"),
         *User.objects.filter(username__in=people).values_list("id", "email", "phone", "password"),
         *(
@@ -190,6 +204,10 @@ def test_our_screens(bank, name):
         "name": lambda: "reports.read",
         "code": lambda: "NORTH",
         "client_id": lambda: "mobile",
+        "ticket_id": lambda: Ticket.objects.get(customer__username="premium").id,
+        "transfer_id": lambda: Transfer.objects.get(status="held").id,
+        "slip_id": lambda: slip(bank, "withdrawal", 1, customer="premium").id,
+        "journal_id": lambda: bank.account("premium").entries.latest("sequence").journal_id,
     }
     url = reverse(
         f"admin:{name}", kwargs={argument: values[argument]() for argument in POSTED[name].pattern.converters}

@@ -4,11 +4,14 @@ from django.test.utils import CaptureQueriesContext
 
 from accounts.models import Role
 from accounts.services import erasure, user_changes
+from banking.services import payees, payment_methods, tickets
+from tests.support.everyday import prepare, slip
 
 
 def statements(client, url):
     with CaptureQueriesContext(connection) as captured:
-        assert client.get(url).status_code == 200
+        reply = client.get(url)
+        assert (reply.status_code, bool(reply.getvalue())) == (200, True)
     return [each["sql"] for each in captured]
 
 
@@ -62,10 +65,19 @@ LISTS = [
     ("support", "/admin/accounts/user/{customer}/change/"),
     ("moderator", "/admin/accounts/approval/"),
     ("admin", "/admin/accounts/registration/"),
+    *(("small", f"/{page}/") for page in ("scheduled", "payees", "payment-methods", "limits", "help")),
+    *(("small", f"/api/v1/{path}") for path in ("standing-orders", "me/waiting", "me/balances", "tickets")),
+    ("small", "/api/v1/accounts/{account}/statement.csv"),
+    ("support", "/admin/banking/ticket/"),
+    ("moderator", "/admin/banking/transfer/"),
+    ("teller", "/admin/banking/cashslip/"),
+    ("operator", "/admin/banking/journal/"),
+    ("operator", "/admin/banking/journal/own/cash:MAIN/"),
 ]
 
 
 def test_no_list_asks_more_as_it_grows(bank, clock):
+    bank.set(large_payment=5)
     customer = bank.add_user("small", "customer")
     account = bank.open_account("small", 100_00)
 
@@ -73,7 +85,7 @@ def test_no_list_asks_more_as_it_grows(bank, clock):
         name = f"small{number}"
         bank.add_user(name, "customer", "employee")
         theirs = bank.open_account(name, 10_00)
-        bank.open_account("small", 1_00)
+        spare = bank.open_account("small", 1_00)
         bank.pay(1_00, by=name, to=account)
         bank.pay(1_00, by="small", source=account, to=theirs)
         bank.offer(name, "small@bank.example")
@@ -82,6 +94,18 @@ def test_no_list_asks_more_as_it_grows(bank, clock):
         bank.open_case("support", name)
         bank.open_case("support", "small", reason=f"Call number {number}")
         bank.api("small")
+        mine = {"actor": bank.actor("small")}
+        payees.save_payee(**mine, payee_name=name, to_account_number=theirs.number)
+        us_account = {"kind": "us_account", "routing_number": "110000000", "number": f"1234{number}"}
+        payment_methods.add_method(**mine, label=name, holder=name, **us_account)
+        ticket = tickets.open_ticket(**mine, subject=name, message=name)
+        tickets.reply(actor=bank.staff("support"), ticket_id=ticket.id, message=name)
+        tickets.add_note(actor=bank.staff("support"), customer_id=customer.id, text=name)
+        tickets.open_ticket(actor=bank.actor(name), subject=name, message=name)
+        prepare(bank, 1_00, by="small", source=account, to=spare)
+        prepare(bank, 1_00, by="small", source=account, to=theirs)
+        assert bank.pay(6_00, by="small", source=account, to=theirs).status == "held"
+        slip(bank, "deposit", 1_00, customer="small", account=account)
         erasure.ask_to_leave(actor=bank.actor(name))
         for phone in ("555 0101", "555 0102"):
             contact = {"user_id": bank.user(name).id, "email": f"{name}@bank.example", "phone": phone}

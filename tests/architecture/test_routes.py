@@ -18,6 +18,7 @@ from accounts.models import (
     Approval,
     Authorization,
     CardAuthority,
+    Case,
     DirectGrant,
     Registration,
     Review,
@@ -30,10 +31,12 @@ from accounts.models import (
 from accounts.services import invitations, registration, staff_resets
 from audit.models import Alert, Event
 from audit.services.trail import audited
+from banking.models import Entry, Payee, PaymentMethod, StandingOrder, Ticket
 from banking.services import consents, transfers
 from paysecure.core import clock
 from paysecure.core.permissions import Permission
 from tests.support.door import Door
+from tests.support.everyday import pay_large, prepare, slip
 from tests.support.oauth import App
 from tests.support.sample import Api, Sample
 
@@ -78,6 +81,8 @@ SEE_SETTINGS = SEE_ACCESS = admits(OVERSEERS)
 READ_PROFILES = {"support", "moderator", "admin", "techsupport", "manager"}
 # An administrator may reset staff, so they see the form. The service refuses them a customer.
 RESETS = admits({"support", "moderator", "admin"}, case=DESK)
+SUPPORT, TELLER_UNDER_A_CASE = {"support", "moderator"}, admits({"teller"}, case={"teller"})
+SEE_BOOKS = admits({"operator", "compliance", "auditor"})
 EXPECTED = {
     "healthz": admits(EVERYONE),
     "login": admits(EVERYONE),
@@ -282,6 +287,58 @@ EXPECTED = {
     "api_support_access": admits(CUSTOMERS),
     "api_give_consent": OWNER,
     "api_end_consent": OWNER,
+    **{
+        way + name: admits(CUSTOMERS)
+        for way in ("", "api_")
+        for name in (
+            "change_email",
+            "confirm_email",
+            "standing_orders",
+            "payees",
+            "payment_methods",
+            "limits",
+            "tickets",
+        )
+    },
+    **{
+        way + name: OWNER
+        for way in ("", "api_")
+        for name in (
+            *("statement", "rename_account", "freeze", "unfreeze", "report_payment", "ticket", "close_ticket"),
+            *("standing_order", "standing_order_confirm", "standing_order_cancel"),
+            *("remove_payee", "remove_payment_method", "withdrawal", "decline_withdrawal"),
+        )
+    },
+    "profile": admits(CUSTOMERS),
+    "standing_order_new": admits(CUSTOMERS),
+    "add_payment_method": admits(CUSTOMERS),
+    "api_change_profile": admits(CUSTOMERS),
+    "api_balances": admits(CUSTOMERS),
+    "api_waiting": admits(CUSTOMERS),
+    "api_upcoming": admits(CUSTOMERS),
+    "api_statement_ofx": OWNER,
+    "api_statement_pdf": OWNER,
+    "api_standing_order_runs": OWNER,
+    "api_standing_order_challenge": OWNER,
+    "api_withdrawal_challenge": OWNER,
+    "api_withdrawal_confirm": OWNER,
+    "api_ticket_reply": OWNER,
+    "admin:banking_ticket_changelist": admits(SUPPORT),
+    "admin:banking_ticket_change": admits(SUPPORT, case=SUPPORT),
+    "admin:close_ticket": admits(SUPPORT, case=SUPPORT),
+    "admin:banking_transfer_changelist": admits({"moderator"}),
+    "admin:banking_transfer_change": admits({"moderator"}, case={"moderator"}),
+    "admin:flag": admits({"moderator"}, case={"moderator"}),
+    "admin:unflag": admits({"moderator"}, case={"moderator"}),
+    "admin:banking_cashslip_changelist": admits({"teller"}),
+    "admin:start_slip": TELLER_UNDER_A_CASE,
+    "admin:banking_cashslip_change": TELLER_UNDER_A_CASE,
+    "admin:ask_about_slip": TELLER_UNDER_A_CASE,
+    "admin:cancel_slip": TELLER_UNDER_A_CASE,
+    "admin:banking_journal_changelist": SEE_BOOKS,
+    "admin:banking_journal_change": SEE_BOOKS,
+    "admin:own_account": SEE_BOOKS,
+    "admin:propose_correction": admits({"operator"}),
 }
 # These answer to a service's credentials or to nobody's, whatever the role. tests/oauth says who is refused.
 NOT_BY_ROLE = {
@@ -324,7 +381,18 @@ def address(bank, name):
     def transfer():
         if name == "transfer_review":
             return transfers.prepare_transfer(actor=bank.actor("customer"), order=bank.order(100), idempotency_key="k")
-        return bank.start(100)
+        return pay_large(bank, 2_600_00) if name.startswith("admin:") else bank.start(100)
+
+    def withdrawal():
+        made = slip(bank, "withdrawal", 100)
+        Case.objects.filter(closed_at=None, staff=made.teller).update(closed_at=clock.now())
+        return made
+
+    def order():
+        return prepare(bank, 100) if name.endswith(("confirm", "challenge")) else theirs(StandingOrder, "payer")
+
+    def theirs(model, field):
+        return model.objects.filter(**{f"{field}__username": "customer"}).earliest("pk")
 
     def token():
         if name == "confirm_registration":
@@ -358,6 +426,7 @@ def address(bank, name):
         )
 
     keys = {"role": "support", "policy": "teller-hours", "resource": "reports:board", "flow": "staff"}
+    keys["own_account"] = "cash:MAIN"
     values = {
         "held_id": lambda: held().id,
         "consent_id": lambda: consent().id,
@@ -388,6 +457,14 @@ def address(bank, name):
         "app_label": lambda: "banking",
         "alert_id": lambda: Alert.objects.get(code="own_account").id,
         "request_id": lambda: "0" * 32,
+        "order_id": lambda: order().id,
+        "payee_id": lambda: theirs(Payee, "owner").id,
+        "method_id": lambda: theirs(PaymentMethod, "owner").id,
+        "kind": lambda: "us_account",
+        "slip_id": lambda: withdrawal().id,
+        "ticket_id": lambda: theirs(Ticket, "customer").id,
+        "posting": lambda: theirs(Entry, "account__owner").journal_id,
+        "journal_id": lambda: theirs(Entry, "account__owner").journal_id,
     }
     arguments = {argument: values[argument]() for argument in ROUTES[name].pattern.regex.groupindex}
     query = EXPECTED[name]["query"]

@@ -18,9 +18,11 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
 from accounts.gate.checks import all_routes
+from banking.models import Payee, PaymentMethod, Ticket
 from banking.services import consents
 from paysecure.core import clock
 from paysecure.http.routes import Door, entry_of
+from tests.support.everyday import prepare, slip, today
 from tests.support.oauth import App, register
 
 CHECKS = [
@@ -31,7 +33,7 @@ CHECKS = [
     checks.response_schema_conformance,
 ]
 # They need a mailed code, a device, or a real card, and have tests of their own.
-NEVER_GUESSED = {"finishFactor"}
+NEVER_GUESSED = {"finishFactor", "finishEmailChange"}
 
 
 def test_it_is_valid_without_warnings_and_has_every_route():
@@ -44,7 +46,7 @@ def test_it_is_valid_without_warnings_and_has_every_route():
 
 
 @pytest.fixture
-def values_for(bank):
+def values_for(bank, clock):
     return real_values(bank)
 
 
@@ -75,6 +77,11 @@ def real_values(bank):
         "session_id": devices["sessions"][0]["id"],
         "browser_id": devices["browsers"][0]["id"],
         "authorization_id": devices["apps"][0]["id"],
+        "order_id": str(prepare(bank, 100).id),
+        "slip_id": str(slip(bank, "withdrawal", 100).id),
+        "payee_id": str(Payee.objects.earliest("id").id),
+        "method_id": str(PaymentMethod.objects.earliest("id").id),
+        "ticket_id": str(Ticket.objects.get(customer__username="customer").id),
         "method": "totp",
         "factor_id": bank.user("customer").authenticator_apps.get().pk,
     }
@@ -91,12 +98,24 @@ def real_values(bank):
         "current": bank.password("customer"),
         "password": "Another-good-one-7-quay",
         "permission": "banking.view_account",
+        "first_on": str(today(1)),
+        "payee_name": "Drew Example",
+        "kind": "card",
+        "label": "A card",
+        "holder": "Casey Sample",
+        "number": "5555555555554444",
+        "posting": str(bank.account("customer").entries.latest("sequence").journal_id),
+        "topic": "mistake",
+        "email": "casey@elsewhere.example",
     }
     invitation = {"client_id": "shop", "client_secret": portal.secret, "email": "new@bank.example"}
     special = {
         **{name: {"share_id": str(incoming.id)} for name in ("acceptShare", "leaveShare")},
         "withdrawConsent": {"consent_id": devices["consents"][0]["id"]},
-        "confirmTransfer": {"method": "totp", "code": bank.totp("customer", 1)},
+        **{
+            f"confirm{thing}": {"method": "totp", "code": bank.totp("customer", 1)}
+            for thing in ("Transfer", "StandingOrder", "Withdrawal")
+        },
         "inviteCustomer": invitation | {"token": portal.tokens("admin")["access_token"]},
         "getInventory": {"token": bank.key},
     }
@@ -128,7 +147,7 @@ def test_schemathesis_finds_no_fault_and_no_reply_outside_the_schema(bank, value
             shape = schema.raw_schema["components"]["schemas"][
                 content["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
             ]
-            good["body"] = {field: body.get(field, "000000") for field in shape["required"]}
+            good["body"] = {field: body.get(field, "000000") for field in shape.get("required", ())}
         if send(operation.Case(**good), token) >= 300:
             unreached.add(name)
         assert send(operation.Case(**good), "nonsense") == 401

@@ -46,6 +46,8 @@ def test_accounts_newest_first_with_shared_ones(bank, api):
             "number": account.number,
             "name": "Everyday",
             "balance": f"{Decimal(account.balance_minor) / 100:.2f}",
+            "available": f"{Decimal(account.balance_minor) / 100:.2f}",
+            "frozen": False,
             "currency": "USD",
             "status": "open",
             "access": "owner",

@@ -4,8 +4,7 @@ import json
 import sys
 from datetime import timedelta
 
-import django
-
+from paysecure import cli
 from tests.concurrency.races import race
 
 
@@ -31,7 +30,8 @@ def all_of(bank):
         lambda: moderation.release_payment(**other) and "won",
         lambda: moderation.reject_payment(**other) and "won",
     )
-    transfer_id = pay_large(bank, fresh(source).available_minor - 100_00, source=source, to="grocer").id
+    bank.credit(source, 2_600_00)
+    transfer_id = pay_large(bank, 2_600_00, source=source, to="premium").id
     at_once(*[lambda: transfers.cancel_transfer(actor=bank.actor("customer"), transfer_id=transfer_id)] * 2)
     found["decided"] = [settled["won"], fresh(source).reserved_minor]
 
@@ -65,7 +65,7 @@ def all_of(bank):
 
 
 if __name__ == "__main__":
-    django.setup()
+    cli.load()
     from tests.support.sample import Sample
 
     sys.stdout.write(json.dumps(all_of(Sample())))

@@ -137,3 +137,19 @@ def test_governance_changes_made_at_once_happen_once_and_one_administrator_remai
     assert installed.sql(
         f"SELECT COUNT(*) FROM accounts_roleassignment WHERE revoked_at IS NULL AND {administrators}"
     ) == [(1,)]
+
+
+def test_workers_moderators_tellers_and_operators_at_once_each_move_money_once(race, installed):
+    assert race(script="everyday_races") == {
+        "released": {"completed": 3},
+        "decided": [1, 0],
+        "left after cash": 30_00,
+        "deposits": {"completed": 2, "waiting": 2},
+        "reversed": {"approved": 1, "request_stale": 1},
+        "workers": {"None": 3},
+        "orders": ["", "insufficient_funds", ""],
+        "reported": 1,
+        "days": 5,
+        "left": 0,
+    }
+    assert "The books are sound" in installed.run("verify")
