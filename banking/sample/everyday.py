@@ -13,6 +13,7 @@ from banking.sample import history
 from banking.sample.history import ZONE, account_of, acting, app_code
 from banking.sample.people import PEOPLE
 from banking.selectors.cash import sheet_of
+from banking.selectors.tickets import on_file
 from banking.services import cash, corrections, own_limits, payees, payment_methods, standing_orders, tickets, tills
 from paysecure.core import clock
 from paysecure.core.actor import Capacity, Method
@@ -113,6 +114,7 @@ def _ask_and_answer() -> None:
         actor=support, ticket_id=ticket.id, message="It was paid on the 14th. The receipt is in your history."
     )
     tickets.add_note(actor=support, customer_id=ticket.customer_id, text="Prefers to be written to, not called.")
+    on_file(support, ticket.customer_id)
 
 
 def _plan_ahead() -> None:

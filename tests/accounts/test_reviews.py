@@ -199,7 +199,8 @@ def test_an_overdue_review_alerts_once_and_removes_only_by_setting(bank, clock, 
             keep(bank, item)
     clock.move_to(review.due_at - timedelta(seconds=1))
     jobs.run_slow()
-    assert bank.alerts() == []
+    assert bank.alerts() == ["held_too_long"], "the sample bank's held payment, and nothing about the review"
+    bank.forget_the_past()
     clock.shift(timedelta(seconds=1))
     for _ in range(2):
         jobs.run_slow()

@@ -172,7 +172,7 @@ def test_a_suspended_account_and_a_staff_role_hold_a_deletion_up(bank):
 
 def test_deletion_erases_the_person_and_leaves_the_books_and_the_trail_whole(bank, clock):
     user, account = bank.user("customer2"), bank.account("customer2")
-    bank.set(strong_confirmation_above=10**6, daily_limit=10**6)
+    bank.set(strong_confirmation_above=10**6, daily_limit=10**6, large_payment=10**6)
     door = Door(bank, "customer2", HTTP_USER_AGENT="Drews browser").password()
     bank.share("customer", "customer2", "admin")
     bank.share("customer2", "premium", account=bank.account("customer"))

@@ -94,6 +94,10 @@ def test_axe_finds_nothing_serious(bank):
             found += [(name, each) for each in axe.run(page).response["violations"]]
             page.emulate_media(color_scheme="dark")
             found += [(name, each) for each in page.evaluate(f"axe.run({_CONTRAST})")["violations"]]
+        page.evaluate("document.querySelector('main').append(document.createElement('input'))")
+        assert [each["id"] for each in axe.run(page).response["violations"] if each["impact"] == "critical"] == [
+            "label"
+        ]
     assert [
         (name, each["id"], each["nodes"][0]["html"])
         for name, each in found
