@@ -54,8 +54,9 @@ def all_of(bank):
     found["reversed"] = at_once(*(lambda each=each: bank.approve(each, "compliance").status for each in asked))
 
     source = bank.open_account("customer", 100_00)
-    orders = [schedule(bank, each, today(1), source=source) for each in (60_00, 50_00, 40_00)]
-    daily = schedule(bank, 1_00, today(1), "daily")
+    # Not to the payee above: if that payment was rejected, these would be held.
+    orders = [schedule(bank, each, today(1), source=source, to="premium") for each in (60_00, 50_00, 40_00)]
+    daily = schedule(bank, 1_00, today(1), "daily", to="premium")
     bank.forget_the_past()
     with clock.pretend(clock.now() + timedelta(days=5)):
         found["workers"] = at_once(*[jobs.run_orders] * 3)

@@ -1,5 +1,6 @@
 """Several processes at once, on whichever database the tests are run with."""
 
+import email
 import json
 import subprocess
 import sys
@@ -71,8 +72,8 @@ def test_one_totp_code_pays_once_and_guesses_stay_limited(race):
     assert race("one_code_many_payments") == {"completed": 1, "wrong_code": 5, "too_many_attempts": 6}
 
 
-def test_the_daily_limit_holds(race):
-    assert race("limits") == {"completed": 3, "daily_limit_exceeded": 9}
+def test_the_daily_limit_holds_and_counts_what_the_fraud_rules_hold(race):
+    assert race("limits") == {"held": 3, "daily_limit_exceeded": 9}
 
 
 def test_20_parallel_wrong_passwords_get_5_checks(race):
@@ -91,9 +92,12 @@ def test_a_share_or_a_case_asked_for_at_once_is_made_once(race):
 
 
 def test_several_workers_send_each_mail_once(race, installed):
-    before = len(list(installed.home.glob("outbox/*.eml")))
+    before = set(installed.home.glob("outbox/*.eml"))
     race("one_mail")
-    assert len(list(installed.home.glob("outbox/*.eml"))) == before + 15
+    mails = [email.message_from_bytes(each.read_bytes()) for each in set(installed.home.glob("outbox/*.eml")) - before]
+    sent = [(each["Subject"], each["To"]) for each in mails]
+    assert len(sent) == len(set(sent))
+    assert [subject for subject, _to in sent].count("Your payment code") == 15
 
 
 def test_one_captcha_works_once(race):
