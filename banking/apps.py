@@ -16,5 +16,14 @@ class BankingConfig(AppConfig):
         post_migrate.connect(start_after_migrate, sender=apps.get_app_config("audit"))
         # One tells the decision about accounts and customers, and the others register kinds of request.
         import_module("banking.selectors.resources")
-        for module in ("cash", "classification", "corrections", "tills"):
+        for module in (
+            "cash",
+            "classification",
+            "corrections",
+            "instruments",
+            "lending",
+            "loan_plans",
+            "tills",
+            "trading",
+        ):
             import_module(f"banking.services.{module}")

@@ -21,7 +21,7 @@ from paysecure.http.routes import ACTION, FORM
 class DecisionForm(Form):
     comment = text_field(
         _("Comment"),
-        help_text=_("Up to 500 characters. The requester and auditors will see it."),
+        help_text=_("Up to 500 characters. Auditors will see it, and so will staff who asked. Customers never do."),
         widget=forms.Textarea({"rows": 2}),
     )
     verdict = forms.ChoiceField(choices=[("approve", ""), ("reject", "")], widget=forms.HiddenInput)
@@ -46,6 +46,7 @@ def one(request: Request, approval_id: UUID) -> HttpResponse:
     effects, stale = requests.outlook(request.actor, shown)
     context = {"form": form, "shown": shown, "lines": lines, "effects": effects, "stale": stale}
     context["only_adds"] = not any(line.before for line in lines or ())
+    context["is_theirs"] = approvals.is_their_request(request.actor, shown.request)
     context["has_no_approver"] = requests.has_no_approver(shown.request)
     return staff_page(request, "admin/approval.html", shown.title, **context)
 

@@ -21,6 +21,7 @@ from accounts.selectors import people
 from accounts.services import permission_words
 from accounts.services.approvals import Preview
 from accounts.services.words import length_of_time, time_of_day
+from accounts.web.forms import number_field as number_field
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import Form
 
@@ -103,20 +104,6 @@ def minutes_field(least: int, most: int) -> forms.TypedChoiceField:
     lengths = sorted({each for each in (15, 30, 60, 120, 240, 480, 1440, most) if least <= each <= most})
     choices = {each: length_of_time(timedelta(minutes=each)) for each in lengths}
     return forms.TypedChoiceField(label=_("For how long"), choices=choices, coerce=int)
-
-
-def number_field(label: Any, least: int, most: int, **options: Any) -> forms.IntegerField:
-    message = format_lazy(
-        _("{label}: give a whole number from {least:,} to {most:,}."), label=label, least=least, most=most
-    )
-    return forms.IntegerField(
-        label=label,
-        min_value=least,
-        max_value=most,
-        widget=forms.TextInput({"inputmode": "numeric", "class": "amount"}),
-        error_messages=dict.fromkeys(("required", "invalid", "min_value", "max_value"), message),
-        **options,
-    )
 
 
 class MinuteField(forms.CharField):

@@ -60,7 +60,7 @@ def keep_form(request: HttpRequest) -> bool:
     ]
     size = sum(len(name) + len(value) for name, value in pairs)
     has_secret = any(value and name in _SECRET_FIELDS for name, value in pairs)
-    if request.method != "POST" or has_secret or size > _MAX_KEPT_CHARACTERS:
+    if request.method != "POST" or has_secret or request.FILES or size > _MAX_KEPT_CHARACTERS:
         return False
     request.session[_KEPT_FORM] = asdict(KeptForm(request.get_full_path(), pairs))
     return True

@@ -261,6 +261,7 @@ class Attempt(models.Model):
         ENROLMENT = "enrolment", _("Adding a factor")
         NEW_ADDRESS = "new_address", _("New e-mail address")
         CASH = "cash", _("Cash withdrawal")
+        CONSENT = "consent", _("Giving consent")
 
     user = models.ForeignKey(User, models.PROTECT, related_name="+", db_index=False)
     at = models.DateTimeField()

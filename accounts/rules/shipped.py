@@ -38,6 +38,9 @@ ROLES = {
             P.RESTRICT_OWN_MONEY,
             P.LIFT_OWN_RESTRICTIONS,
             P.CONFIRM_WITHDRAWAL,
+            P.GIVE_CONSENT,
+            P.REPAY_LOAN,
+            P.VIEW_APPLICATIONS,
             P.REQUEST_DELETION,
             P.VIEW_OWN_TRAIL,
             P.OPEN_TICKET,
@@ -108,6 +111,7 @@ ROLES = {
             P.REMOVE_REVIEWED_RIGHT,
             P.CHANGE_ACCOUNT,
             P.CLASSIFY_ACCOUNT,
+            P.ASSIGN_ADVISORS,
             P.REQUEST_CLOSURE,
             P.HANDLE_ALERTS,
             P.VIEW_TRAIL,
@@ -156,6 +160,8 @@ ROLES = {
         Reach.BANK,
         (
             P.VALIDATE_ORDER,
+            P.APPROVE_PRICES,
+            P.APPROVE_PAYOUT,
             P.VIEW_BOOKS,
             P.APPROVE_CORRECTION,
             P.APPROVE_ACCESS,
@@ -177,7 +183,9 @@ ROLES = {
         "Technical support", Reach.BANK, (*_DESK, P.VIEW_CUSTOMER, P.REQUEST_ACCOUNT_ACCESS)
     ),
     "branch_officer": ShippedRole(
-        "Branch officer", Reach.BRANCH, (*_DESK, P.LIST_ACCOUNTS, P.VIEW_ACCOUNT, P.REQUEST_ACCOUNT, P.REQUEST_LOAN)
+        "Branch officer",
+        Reach.BRANCH,
+        (*_DESK, P.LIST_ACCOUNTS, P.VIEW_ACCOUNT, P.VIEW_APPLICATIONS, P.REQUEST_ACCOUNT, P.REQUEST_LOAN),
     ),
     "account_manager": ShippedRole(
         "Account manager",
@@ -190,6 +198,9 @@ ROLES = {
             P.OPEN_ACCOUNT,
             P.REQUEST_LOAN,
             P.DECIDE_LOAN,
+            P.VIEW_APPLICATIONS,
+            P.APPROVE_PAYOUT,
+            P.ASSIGN_ADVISORS,
             P.REQUEST_CLOSURE,
             P.CLOSE_ACCOUNT,
             P.MOVE_ACCOUNT,

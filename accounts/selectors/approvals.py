@@ -8,7 +8,16 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from accounts.models import Approval, User
-from accounts.services.approvals import KINDS, Line, Stale, approvers_of, find, plan_again, resource_for
+from accounts.services.approvals import (
+    KINDS,
+    Line,
+    Stale,
+    approvers_of,
+    find,
+    is_their_request,
+    plan_again,
+    resource_for,
+)
 from accounts.services.effects import Effect
 from audit.models import EventType
 from audit.services.enforcement import allows, offers, require
@@ -49,7 +58,7 @@ def _candidates(actor: Actor) -> QuerySet[Approval]:
 
 def _visible(actor: Actor, requests: Iterable[Approval]) -> list[Shown]:
     shown, audits = (_shown(actor, request) for request in requests), _audits(actor)
-    return [each for each in shown if audits or each.may_decide or each.request.requester_id == actor.id]
+    return [each for each in shown if audits or each.may_decide or is_their_request(actor, each.request)]
 
 
 def waiting(actor: Actor) -> list[Shown]:
@@ -82,8 +91,8 @@ def has_no_approver(request: Approval) -> bool:
 def read(actor: Actor, approval_id: UUID) -> tuple[Shown, list[Line] | None]:
     """The lines are None once their subject's details have been erased."""
     request = find(actor, approval_id)
-    shown, about = _shown(actor, request), replace(resource_for(actor, request), requested_by=None)
-    if request.requester_id == actor.id:
+    shown, about = _shown(actor, request), replace(resource_for(actor, request), requested_by=None, is_conflicted=False)
+    if is_their_request(actor, request):
         require(actor, Permission.ENTER_ADMIN)
     elif shown.may_decide:
         require(actor, Permission.VIEW_REQUESTS, about)

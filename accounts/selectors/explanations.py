@@ -35,6 +35,7 @@ _STOPS: tuple[dict[Reason, Any], ...] = (
         Reason.SHARE_TOO_LOW: gettext_lazy("Their share does not go that far."),
         Reason.OWN_AFFAIRS: gettext_lazy("It is their own or shared with them, so no staff power applies to it."),
         Reason.OWN_REQUEST: gettext_lazy("It is their own request."),
+        Reason.CONFLICT_OF_INTEREST: gettext_lazy("They invited or manage the customer, or had a hand in the request."),
         Reason.OUT_OF_REACH: gettext_lazy("They hold the permission, but not for this."),
     },
     {

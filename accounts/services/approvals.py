@@ -71,6 +71,12 @@ class Kind:
     is_at_the_counter: bool = False
     # Those who ask and approve may not read customers, so the request does not name its subject to them.
     hides_subject: bool = False
+    # It needs its second person even where the permission alone would not.
+    always_waits: bool = False
+    # Asked for in the customer's own banking, where the request itself and its comments are never shown.
+    is_by_customer: bool = False
+    # Called when it is rejected, withdrawn or out of date, with that status.
+    undo: Callable[[Act, Terms, str], None] | None = None
 
 
 KINDS: dict[str, Kind] = {}
@@ -119,7 +125,7 @@ def submit(actor: Actor, kind: Kind, terms: Terms, reason: str) -> Approval | No
         act = require_or_propose(actor, kind.permission, plan.resource)
         if not plan.lines:
             raise RuleBroken("nothing_to_change", _("That is how it is already. Nothing was changed."))
-        if act.decision:
+        if act.decision and not kind.always_waits:
             kind.apply(act, terms, reason)
             return None
 
@@ -217,6 +223,7 @@ def resource_for(actor: Actor, request: Approval) -> Resource:
         manager_ids=thing.manager_ids,
         classification=thing.classification,
         grant=thing.grant,
+        is_conflicted=thing.is_conflicted,
     )
 
 
@@ -238,7 +245,10 @@ def _settle(act: Act, request: Approval, status: str, event_type: EventType, com
     request.save(update_fields=["status", "comment", "decided_by", "decided_at"])
     _record(event_type, act, request, comment or request.justification, **details)
     kind = KINDS[request.kind]
-    if request.requester_id != act.actor.id and request.requester.is_active and not kind.is_at_the_counter:
+    if kind.undo and status not in (Status.APPROVED, Status.ALONE) and (content := request.content):
+        kind.undo(act, content["terms"], status)
+    is_told = request.requester.is_active and not (kind.is_at_the_counter or kind.is_by_customer)
+    if request.requester_id != act.actor.id and is_told:
         words = f"{kind.title}: {request.state_label}."
         notices.tell(request.requester, act.actor, _("Your request has been decided"), words, _address(request))
 
@@ -294,7 +304,8 @@ class Stale(Conflict):
 def plan_again(actor: Actor, request: Approval) -> tuple[Plan, Terms, list[Effect]]:
     """The requester must still hold the right, and the change must still be the one that was shown."""
     kind, content = KINDS[request.kind], request.content
-    requester = actors.as_if_signed_in(request.requester, actor.origin, capacity=Capacity.STAFF)
+    capacity = Capacity.CUSTOMER if kind.is_by_customer else Capacity.STAFF
+    requester = actors.as_if_signed_in(request.requester, actor.origin, capacity=capacity)
     # Their own time, place and device were checked when they asked.
     requester = replace(requester, policies=wherever_and_whenever(requester.policies))
     why = _("What it would change is no longer what it showed.")
@@ -324,12 +335,24 @@ def withdraw(*, actor: Actor, approval_id: UUID) -> Approval:
     with audited(act):
         Institution.lock()
         request = find(actor, approval_id)
-        if request.requester_id != actor.id:
+        if not is_their_request(actor, request):
             raise AccessDenied("not_the_requester", _("Only whoever made a request can withdraw it."))
         if request.status != Status.WITHDRAWN:
             _still_open(request)
             _settle(act, request, Status.WITHDRAWN, EventType.APPROVAL_WITHDRAWN, "")
     return request
+
+
+def is_their_request(actor: Actor, request: Approval) -> bool:
+    """As a member of staff."""
+    return request.requester_id == actor.id and not KINDS[request.kind].is_by_customer
+
+
+def drop(act: Act, approval_id: UUID | None) -> None:
+    """For a request whose matter has ended some other way. The caller has taken its turn."""
+    request = Approval.objects.filter(id=approval_id).first() if approval_id else None
+    if request is not None and request.state == Status.PENDING:
+        _settle(act, request, Status.WITHDRAWN, EventType.APPROVAL_WITHDRAWN, "")
 
 
 def subject_of(actor: Actor, terms: Terms) -> tuple[User, Resource]:

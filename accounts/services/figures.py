@@ -131,6 +131,12 @@ GROUPS: dict[Any, dict[str, Figure]] = {
         "split_window": Figure(_("Splitting: window"), HIGHER, 1, 168, HOURS),
         "hold_reminder": Figure(_("A held payment raises an alert after"), LOWER, 1, 168, HOURS),
     },
+    _("Loans and investments"): {
+        "lowest_loan_rate": Figure(_("Lowest yearly rate, in hundredths of a per cent"), HIGHER, 0, 10_000),
+        "highest_loan_rate": Figure(_("Highest yearly rate, in hundredths of a per cent"), LOWER, 0, 10_000),
+        "arrears_retry": Figure(_("Time between tries at an overdue instalment"), LOWER, 1, 168, HOURS),
+        "price_age": Figure(_("A price is stale when older than"), LOWER, 1, 30, DAYS),
+    },
     _("Oversight"): {
         "case_lifetime": Figure(_("Life of a case"), LOWER, 5, 480, MINUTES),
         "approval_lifetime": Figure(_("Life of a request for approval"), LOWER, 1, 30, DAYS),

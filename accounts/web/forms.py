@@ -4,6 +4,7 @@ from typing import Any
 import segno
 from django import forms
 from django.utils.safestring import SafeString, mark_safe
+from django.utils.text import format_lazy
 from django.utils.translation import gettext_lazy as _
 
 from accounts.models.user import MAX_EMAIL_LENGTH
@@ -66,6 +67,20 @@ def text_field(label: Any, *, required: bool = True, widget: Any = None, **optio
     """The service that it feeds holds the limit."""
     return forms.CharField(
         label=label, required=required, widget=widget, error_messages={"required": _("Fill this in.")}, **options
+    )
+
+
+def number_field(label: Any, least: int, most: int, **options: Any) -> forms.IntegerField:
+    message = format_lazy(
+        _("{label}: give a whole number from {least:,} to {most:,}."), label=label, least=least, most=most
+    )
+    return forms.IntegerField(
+        label=label,
+        min_value=least,
+        max_value=most,
+        widget=forms.TextInput({"inputmode": "numeric", "class": "amount"}),
+        error_messages=dict.fromkeys(("required", "invalid", "min_value", "max_value"), message),
+        **options,
     )
 
 

@@ -10,7 +10,10 @@ from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 
-_UNDER_PAY = ("scheduled", "payees", "payment-methods", "limits")
+_UNDER = {
+    **dict.fromkeys(("", "requests", "loans", "investments", "closures"), "accounts"),
+    **dict.fromkeys(("scheduled", "payees", "payment-methods", "limits"), "transfers"),
+}
 _TRAIL = (Permission.VIEW_TRAIL, Permission.VIEW_CUSTOMER_TRAIL)
 
 
@@ -30,8 +33,8 @@ def _links(actor: Actor) -> list[tuple[str, str]]:
 
 
 def _section(path: str) -> str:
-    first = path.split("/")[1] or "accounts"
-    return "transfers" if first in _UNDER_PAY else first
+    first = path.split("/")[1]
+    return _UNDER.get(first, first)
 
 
 def page_context(request: HttpRequest) -> dict[str, Any]:

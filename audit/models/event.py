@@ -167,6 +167,28 @@ class EventType(models.TextChoices):
     POSTING_REVERSED = "posting_reversed", _("Posting reversed")
     CORRECTION_POSTED = "correction_posted", _("Correction posted")
 
+    APPLICATION_MADE = "application_made", _("Account or loan asked for")
+    APPLICATION_REMARK = "application_remark", _("Remark added to a request")
+    APPLICATION_WITHDRAWN = "application_withdrawn", _("Request for an account or loan withdrawn")
+    APPLICATION_REJECTED = "application_rejected", _("Request for an account or loan turned down")
+    ACCOUNT_MOVED = "account_moved", _("Account's branch or manager changed")
+    CLOSURE_STARTED = "closure_started", _("Closure of an account started")
+    CLOSURE_CONSENTED = "closure_consented", _("Closure of an account agreed")
+    CLOSURE_CANCELLED = "closure_cancelled", _("Closure of an account called off")
+    LOAN_PLAN_CHANGED = "loan_plan_changed", _("Loan plan added or changed")
+    LOAN_OFFERED = "loan_offered", _("Loan offered")
+    LOAN_ACCEPTED = "loan_accepted", _("Loan's terms accepted")
+    LOAN_PAID_OUT = "loan_paid_out", _("Loan paid out")
+    LOAN_REPAID = "loan_repaid", _("Loan repayment")
+    INSTALMENT_MISSED = "instalment_missed", _("Instalment missed")
+    INSTRUMENT_CHANGED = "instrument_changed", _("Instrument added or changed")
+    PRICES_CHANGED = "prices_changed", _("Prices changed")
+    ORDER_PLACED = "order_placed", _("Investment order placed")
+    ORDER_CONSENTED = "order_consented", _("Investment order agreed")
+    ORDER_SETTLED = "order_settled", _("Investment order settled")
+    ORDER_ENDED = "order_ended", _("Investment order ended unsettled")
+    ADVISOR_ASSIGNED = "advisor_assigned", _("Advisor assigned")
+
 
 class Result(models.TextChoices):
     SUCCESS = "success", _("Success")

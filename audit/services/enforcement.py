@@ -33,6 +33,9 @@ _WORDS = {
         "Staff powers never apply to you or to an account that you hold or share. Ask a colleague."
     ),
     Reason.OWN_REQUEST: gettext_noop("Nobody decides their own request. Ask a colleague."),
+    Reason.CONFLICT_OF_INTEREST: gettext_noop(
+        "You invited or manage this customer, or had a hand in this request. Ask a colleague."
+    ),
     Reason.OUT_OF_REACH: gettext_noop("This is outside your branch or the accounts that you manage."),
     Reason.STAFF_FACTOR_REQUIRED: gettext_noop("Staff screens need the remaining steps of your sign-in."),
     Reason.CASE_REQUIRED: gettext_noop("Open a case, with your reason, before you read this customer."),

@@ -11,20 +11,32 @@ from django.urls import URLPattern, reverse
 from django.utils.translation import gettext_lazy as _
 
 from accounts.admin.forms import ReasonForm, choice_field, form_page, reason_field
-from accounts.admin.site import ReadOnlyAdmin, site, staff_page
+from accounts.admin.site import ReadOnlyAdmin, Tab, site, staff_page
 from accounts.models.rights import CLASSIFICATIONS
 from audit.services.enforcement import offers
+from banking.admin import branch
 from banking.models import Account
-from banking.selectors import customers, fraud
+from banking.selectors import customers, fraud, loans
 from banking.selectors.accounts import account_for
 from banking.selectors.arrangements import arrangements
-from banking.services import accounts, classification, moderation
+from banking.selectors.closures import closure_of
+from banking.services import accounts, classification, closing, moderation, moving
 from banking.web.history import history_context
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import CONFIDENTIAL
 from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request
-from paysecure.http.routes import FORM
+from paysecure.http.routes import ACTION, FORM
+
+_WHILE_OPEN = {
+    "can_suspend": Permission.SUSPEND_ACCOUNT,
+    "handles_cash": Permission.HANDLE_CASH,
+    "can_ask_for_loan": Permission.REQUEST_LOAN,
+    "can_move": Permission.MOVE_ACCOUNT,
+    "can_change": Permission.CHANGE_ACCOUNT,
+    "can_start_closure": Permission.REQUEST_CLOSURE,
+    "can_close": Permission.CLOSE_ACCOUNT,
+}
 
 
 def account(request: Request, account_id: UUID) -> HttpResponse:
@@ -34,13 +46,15 @@ def account(request: Request, account_id: UUID) -> HttpResponse:
     context: dict[str, Any] = {
         "account": found,
         "case": actor.cases.get(found.owner_id),
-        "can_suspend": offers(actor, Permission.SUSPEND_ACCOUNT, act.resource),
         "can_flag": offers(actor, Permission.FLAG_ACCOUNT, act.resource),
         "flag": fraud.flag_on(actor, found),
-        "handles_cash": offers(actor, Permission.HANDLE_CASH, act.resource),
+        "loans": loans.loans_on(actor, found),
         "can_classify": offers(actor, Permission.CLASSIFY_ACCOUNT, act.resource),
         "can_explain": offers(actor, Permission.EXPLAIN_ACCESS, act.resource),
     }
+    if not found.is_closed:
+        context |= {name: offers(actor, permission, act.resource) for name, permission in _WHILE_OPEN.items()}
+        context["closure"] = closure_of(found) if context["can_start_closure"] else None
     if offers(actor, Permission.VIEW_CUSTOMER, act.resource):
         context["profile"] = customers.profile(actor, found.owner_id)
     if offers(actor, Permission.VIEW_TRANSACTIONS, act.resource):
@@ -108,9 +122,12 @@ def classify(request: Request, account_id: UUID) -> HttpResponse:
     )
 
 
+site.tabs.append(Tab("banking_account_changelist", _("Accounts"), (Permission.LIST_ACCOUNTS,)))
+
+
 @admin.register(Account, site=site)
 class AccountAdmin(ReadOnlyAdmin):
-    """There is no list of accounts: the way to one is through its holder, under a case."""
+    """Only officers and managers have a list. For others the way to an account is through its holder."""
 
     permission, also_for = Permission.VIEW_ACCOUNT, (Permission.REQUEST_ACCOUNT_ACCESS,)
 
@@ -118,7 +135,19 @@ class AccountAdmin(ReadOnlyAdmin):
         change = partial(self.screen, methods=FORM)
         right = Permission.SUSPEND_ACCOUNT
         return [
+            self.screen("", branch.home, "{}_changelist", Permission.LIST_ACCOUNTS),
             self.screen("<uuid:account_id>/change/", account, "{}_change"),
+            change("<uuid:account_id>/move/", branch.move, "move_account", *moving.MOVERS),
+            change("<uuid:account_id>/rename/", branch.rename, "rename_account", Permission.CHANGE_ACCOUNT),
+            change("<uuid:account_id>/close/", branch.start_closure, "start_closure", closing.START),
+            change("closures/<uuid:closure_id>/", branch.close, "close_account", Permission.CLOSE_ACCOUNT),
+            self.screen(
+                "closures/<uuid:closure_id>/cancel/",
+                branch.cancel_closure,
+                "cancel_closure",
+                closing.START,
+                methods=ACTION,
+            ),
             change("<uuid:account_id>/classify/", classify, "classify", Permission.CLASSIFY_ACCOUNT),
             change("<uuid:account_id>/flag/", partial(set_flag, raising=True), "flag", Permission.FLAG_ACCOUNT),
             change("<uuid:account_id>/unflag/", partial(set_flag, raising=False), "unflag", Permission.FLAG_ACCOUNT),

@@ -79,7 +79,7 @@ def posting(request: Request, journal_id: UUID) -> HttpResponse:
 
 def correct(request: Request) -> HttpResponse:
     actor, form = request.actor, CorrectionForm(posted(request), request.actor.bank.currency)
-    sides = {"": "", corrections.CUSTOMER: _("A customer's account"), **ledger.own_accounts()}
+    sides = {"": "", corrections.CUSTOMER: _("A customer's account"), **ledger.correctable()}
     set_choices(form, debit=sides, credit=sides)
 
     def propose(amount: int, form_id: str, **terms: Any) -> object:

@@ -14,7 +14,7 @@ from accounts.admin.forms import ReasonForm, form_page, minutes_field, reason_fi
 from accounts.admin.site import ReadOnlyAdmin, site, staff_page
 from accounts.models.case import MAX_TICKET_LENGTH
 from accounts.selectors import people
-from accounts.services import cases
+from accounts.services import cases, national_ids
 from audit.models import EventType, Purpose
 from audit.selectors import trail
 from audit.selectors.filters import Filters
@@ -22,7 +22,7 @@ from audit.services.enforcement import allows, offers
 from audit.web.frame import rows_of
 from banking.admin.case_prompts import suggested
 from banking.models import Customer
-from banking.selectors import customers, history, shares
+from banking.selectors import applications, customers, history, shares
 from banking.selectors.tickets import HANDLE, on_file
 from banking.services import consents, leaving, tickets
 from banking.web.tickets import message_field
@@ -35,6 +35,12 @@ from paysecure.http.routes import ACTION, FORM
 _EVENTS_SHOWN = 8
 # Each visit to the page adds several, which would crowd out the rest. The whole trail has them.
 _READS = (EventType.STAFF_READ, EventType.TRAIL_READ, EventType.CUSTOMER_READ, EventType.CUSTOMERS_SEARCHED)
+_BUTTONS = {
+    "can_ask_for_account": Permission.REQUEST_ACCOUNT,
+    "sees_portfolio": Permission.VIEW_PORTFOLIO,
+    "can_assign": Permission.ASSIGN_ADVISORS,
+    "can_reveal": Permission.REVEAL_NATIONAL_ID,
+}
 
 
 class SearchForm(Form):
@@ -98,6 +104,9 @@ def _rest_of_file(actor: Actor, customer_id: UUID, file: customers.File) -> dict
     person, parts = people.describe_user(actor, customer_id), dict[str, Any]()
     if file.accounts and allows(actor, Permission.VIEW_TRANSACTIONS, person):
         parts["latest"] = history.latest_on_file(actor, person, file.accounts)
+    parts |= {name: offers(actor, permission, person) for name, permission in _BUTTONS.items()}
+    if allows(actor, applications.VIEW, person):
+        parts["readings"] = applications.on_file(actor, customer_id)
     if allows(actor, HANDLE, person):
         parts["tickets"], parts["notes"] = on_file(actor, customer_id)
     if allows(actor, Permission.VIEW_CUSTOMER_TRAIL, person) or allows(actor, Permission.VIEW_TRAIL, trail.TRAIL):
@@ -126,6 +135,12 @@ def customer(request: Request, customer_id: UUID) -> HttpResponse:
         handles_cash=offers(actor, Permission.HANDLE_CASH),
         **_rest_of_file(actor, customer_id, file),
     )
+
+
+def national_id(request: Request, customer_id: UUID) -> HttpResponse:
+    number = national_ids.reveal_national_id(actor=request.actor, customer_id=customer_id)
+    case = request.actor.cases[customer_id]
+    return staff_page(request, "admin/national_id.html", _("National ID"), number=number, case=case)
 
 
 def ask_for_access(request: Request, customer_id: UUID) -> HttpResponse:
@@ -176,6 +191,13 @@ class CustomerAdmin(ReadOnlyAdmin):
             self.screen("", search, "{}_changelist"),
             self.screen("<uuid:customer_id>/change/", customer, "{}_change", *readers, methods=FORM),
             self.screen("<uuid:customer_id>/case/", open_case, "open_case", methods=FORM),
+            self.screen(
+                "<uuid:customer_id>/national-id/",
+                national_id,
+                "national_id",
+                Permission.REVEAL_NATIONAL_ID,
+                methods=ACTION,
+            ),
             self.screen("<uuid:customer_id>/access/", ask_for_access, "ask_for_access", asks, methods=FORM),
             self.screen("access/<uuid:consent_id>/end/", give_up_access, "give_up_access", asks, methods=ACTION),
             self.screen("<uuid:user_id>/delete/", delete_user, "delete_user", Permission.MANAGE_USERS, methods=FORM),

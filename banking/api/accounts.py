@@ -37,7 +37,7 @@ class AccountNameBody(Body):
 
 
 class AccountReply(TypedDict):
-    """`balance` is the booked one, and `available` leaves out what is reserved for held payments.
+    """`balance` is the booked one, and `available` leaves out what held payments and open orders have reserved.
 
     `access` is owner, or the level of a share: read, write or admin.
     """
@@ -78,7 +78,8 @@ class DayBalanceReply(TypedDict):
 class WaitingReply(TypedDict):
     """`kind` says what `id` names.
 
-    It is withdrawal, transfer, held_transfer, standing_order, missed_payment (a standing order) or ticket.
+    It is withdrawal, transfer, held_transfer, standing_order, missed_payment (a standing order), overdue_loan,
+    loan_offer (a request), closure, order (an investment order) or ticket. More may be added.
     """
 
     kind: str

@@ -3,6 +3,9 @@ from django.urls import path
 from banking.api import (
     access,
     accounts,
+    applications,
+    closures,
+    investments,
     loans,
     own_limits,
     payees,
@@ -16,6 +19,8 @@ from banking.api import (
 
 _ACCOUNT, _ORDER, _SLIP = "accounts/<uuid:account_id>", "standing-orders/<uuid:order_id>", "withdrawals/<uuid:slip_id>"
 _SHARES = "accounts/<uuid:account_id>/shares"
+_REQUEST, _CLOSURE = "requests/<uuid:application_id>", "closures/<uuid:closure_id>"
+_TRADE = "investment-orders/<uuid:trade_id>"
 
 urlpatterns = [
     path("accounts", accounts.Accounts.as_view(), name="api_accounts"),
@@ -60,7 +65,34 @@ urlpatterns = [
     path("tickets/<uuid:ticket_id>", tickets.OneTicket.as_view(), name="api_ticket"),
     path("tickets/<uuid:ticket_id>/reply", tickets.Reply.as_view(), name="api_ticket_reply"),
     path("tickets/<uuid:ticket_id>/close", tickets.Close.as_view(), name="api_close_ticket"),
+    path("managers", applications.Managers.as_view(), name="api_managers"),
+    path("requests", applications.Requests.as_view(), name="api_applications"),
+    path("requests/account", applications.AccountRequests.as_view(), name="api_ask_for_account"),
+    path("requests/loan", applications.LoanRequests.as_view(), name="api_ask_for_loan"),
+    path(_REQUEST, applications.OneRequest.as_view(), name="api_application"),
+    path(f"{_REQUEST}/remarks", applications.Remarks.as_view(), name="api_remark"),
+    path(f"{_REQUEST}/withdraw", applications.Withdraw.as_view(), name="api_withdraw_application"),
+    path(f"{_REQUEST}/challenge", applications.Challenge.as_view(), name="api_loan_challenge"),
+    path(f"{_REQUEST}/accept", applications.Accept.as_view(), name="api_accept_loan"),
+    path("loan-plans", loans.Plans.as_view(), name="api_loan_plans"),
+    path("loan-plans/<uuid:plan_id>/quote", loans.Quotes.as_view(), name="api_loan_quote"),
     path("loans", loans.Loans.as_view(), name="api_loans"),
+    path("loans/<uuid:loan_id>", loans.OneLoan.as_view(), name="api_loan"),
+    path("loans/<uuid:loan_id>/repayments", loans.Repayments.as_view(), name="api_repay_loan"),
+    path(f"{_ACCOUNT}/closure", closures.Start.as_view(), name="api_start_closure"),
+    path(_CLOSURE, closures.OneClosure.as_view(), name="api_closure"),
+    path(f"{_CLOSURE}/challenge", closures.Challenge.as_view(), name="api_closure_challenge"),
+    path(f"{_CLOSURE}/confirm", closures.Confirm.as_view(), name="api_closure_confirm"),
+    path(f"{_CLOSURE}/cancel", closures.Cancel.as_view(), name="api_cancel_closure"),
+    path("portfolios", investments.Portfolios.as_view(), name="api_portfolios"),
+    path("instruments", investments.Instruments.as_view(), name="api_instruments"),
+    path("me/advisors", investments.Advisors.as_view(), name="api_advisors"),
+    path("investment-orders", investments.Trades.as_view(), name="api_trades"),
+    path("investment-orders/new", investments.Place.as_view(), name="api_trade_new"),
+    path(_TRADE, investments.OneTrade.as_view(), name="api_trade"),
+    path(f"{_TRADE}/challenge", investments.Challenge.as_view(), name="api_trade_challenge"),
+    path(f"{_TRADE}/confirm", investments.Confirm.as_view(), name="api_trade_confirm"),
+    path(f"{_TRADE}/cancel", investments.Cancel.as_view(), name="api_cancel_trade"),
     path(_SHARES, sharing.AccountShares.as_view(), name="api_shares"),
     path(f"{_SHARES}/<uuid:share_id>/extend", sharing.ExtendShare.as_view(), name="api_share_extend"),
     path(f"{_SHARES}/<uuid:share_id>/end", sharing.EndShare.as_view(), name="api_share_end"),

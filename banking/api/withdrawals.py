@@ -10,7 +10,7 @@ from accounts.gate.api import ApiView
 from banking.api.transfers import ChallengeBody, ConfirmationBody, ConfirmationReply, as_confirmation
 from banking.models import CashSlip
 from banking.selectors.cash import slip_for
-from banking.services import withdrawals
+from banking.services import consenting, withdrawals
 from paysecure.core.actor import Actor
 from paysecure.http.operations import Operation
 
@@ -41,7 +41,7 @@ def _withdrawal(actor: Actor, slip: CashSlip) -> Response:
         "expires_at": slip.expires_at,
     }
     if shown["status"] == CashSlip.Status.WAITING and not slip.confirmed_with:
-        shown["confirmation"] = as_confirmation(withdrawals.confirmation_of(actor))
+        shown["confirmation"] = as_confirmation(consenting.prompt_for(actor))
     return Response(shown)
 
 

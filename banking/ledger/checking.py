@@ -59,10 +59,35 @@ _CHECKS = (
         WHERE j.key LIKE 'transfer:%' AND t.id IS NULL ORDER BY j.booked_at""",
     ),
     (
-        "Account {} has {} minor units reserved, but its held payments come to {}.",
+        "Account {} has {} minor units reserved, but its held payments and open orders come to {}.",
         """SELECT a.id, a.reserved_minor, COALESCE(held.total, 0) FROM banking_account a LEFT JOIN (
-            SELECT source_id, SUM(amount_minor) AS total FROM banking_transfer WHERE status = 'held' GROUP BY source_id
+            SELECT source_id, SUM(amount_minor) AS total FROM (
+                SELECT source_id, amount_minor FROM banking_transfer WHERE status = 'held'
+                UNION ALL
+                SELECT account_id, units * limit_minor FROM banking_trade WHERE status = 'open' AND side = 'buy'
+            ) holds GROUP BY source_id
         ) held ON held.source_id = a.id WHERE a.reserved_minor <> COALESCE(held.total, 0) ORDER BY a.opened_at""",
+    ),
+    (
+        "Loan {} has {} minor units outstanding, but its repayments leave {}.",
+        """SELECT l.id, l.outstanding_minor, l.principal_minor - COALESCE(SUM(r.principal_minor), 0)
+        FROM banking_loan l LEFT JOIN banking_repayment r ON r.loan_id = l.id
+        GROUP BY l.id, l.outstanding_minor, l.principal_minor, l.paid_out_on
+        HAVING l.outstanding_minor <> l.principal_minor - COALESCE(SUM(r.principal_minor), 0) ORDER BY l.paid_out_on""",
+    ),
+    (
+        "Account {} says that borrowers owe {} minor units, but the loans come to {}.",
+        """SELECT a.id, -a.balance_minor, owed.total FROM banking_account a,
+            (SELECT COALESCE(SUM(outstanding_minor), 0) AS total FROM banking_loan) owed
+        WHERE a.kind = 'loans' AND -a.balance_minor <> owed.total""",
+    ),
+    (
+        "User {} holds {} units of an instrument, but their settled orders come to {}.",
+        """SELECT h.owner_id, h.units, COALESCE(done.total, 0) FROM banking_holding h LEFT JOIN (
+            SELECT owner_id, instrument_id, SUM(CASE side WHEN 'buy' THEN units ELSE -units END) AS total
+            FROM banking_trade WHERE status = 'settled' GROUP BY owner_id, instrument_id
+        ) done ON done.owner_id = h.owner_id AND done.instrument_id = h.instrument_id
+        WHERE h.units <> COALESCE(done.total, 0) ORDER BY h.id""",
     ),
     (
         "Cash slip {} is completed, but its journal does not move that amount between that account and till.",

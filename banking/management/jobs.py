@@ -16,7 +16,7 @@ from accounts.services import (
     watching,
 )
 from audit.services import counting, forwarding, webhook
-from banking.services import books, order_runs, reminders, share_notices
+from banking.services import advisors, books, order_runs, reminders, repaying, share_notices, trading
 from paysecure.core.actor import Actor, Channel
 from paysecure.core.permissions import Permission
 
@@ -58,6 +58,8 @@ def run_prompt() -> None:
 
 def run_orders() -> None:
     actor = _worker()
+    trading.free_expired(actor=actor)
+    repaying.collect_due(actor=actor)
     order_runs.stop_orphans(actor=actor)
     order_runs.pay_due(actor=actor)
 
@@ -65,6 +67,7 @@ def run_orders() -> None:
 def run_slow() -> None:
     actor = _worker()
     reminders.remind(actor=actor)
+    advisors.assign_missing(actor=actor)
     payment_codes.send_withheld(actor=actor)
     share_notices.warn_of_expiry(actor=actor)
     api_keys.warn_of_expiry(actor=actor)

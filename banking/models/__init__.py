@@ -1,7 +1,12 @@
 from banking.models.account import Account, Customer, Flag
+from banking.models.application import Application, Remark
 from banking.models.cash import CashSlip, TillCount
+from banking.models.closure import Closure
 from banking.models.consent import Consent
+from banking.models.investment import Advisor, Holding, Instrument, Trade
 from banking.models.journal import Entry, Journal
+from banking.models.loan import Loan, Repayment
+from banking.models.loan_plan import LoanPlan
 from banking.models.own_limits import OwnLimits
 from banking.models.payee import Payee, PaymentMethod
 from banking.models.share import AccountGrant, Share
@@ -12,21 +17,31 @@ from banking.models.transfer import Transfer
 __all__ = [
     "Account",
     "AccountGrant",
+    "Advisor",
+    "Application",
     "CashSlip",
+    "Closure",
     "Consent",
     "Customer",
     "Entry",
     "Flag",
+    "Holding",
+    "Instrument",
     "Journal",
+    "Loan",
+    "LoanPlan",
     "Note",
     "OrderRun",
     "OwnLimits",
     "Payee",
     "PaymentMethod",
+    "Remark",
+    "Repayment",
     "Share",
     "StandingOrder",
     "Ticket",
     "TicketMessage",
     "TillCount",
+    "Trade",
     "Transfer",
 ]

@@ -36,6 +36,11 @@ class Account(Tracked, models.Model):
         CASH = "cash"
         # What the bank gains or loses by a correction or a miscounted till.
         DIFFERENCES = "differences"
+        # The principal that borrowers still owe, and the interest that they have paid.
+        LOANS = "loans"
+        INTEREST = "interest"
+        # The bank's side of customers' purchases and sales.
+        INVESTMENTS = "investments"
 
     class Status(models.TextChoices):
         OPEN = "open", _("Open")
@@ -94,6 +99,10 @@ class Account(Tracked, models.Model):
         return self.owner_id
 
     @property
+    def is_closed(self) -> bool:
+        return self.status == self.Status.CLOSED
+
+    @property
     def available_minor(self) -> int:
         return self.balance_minor - self.reserved_minor
 
@@ -102,6 +111,9 @@ OWN_KINDS: dict[str, Any] = {
     Account.Kind.SETTLEMENT: _("Settlement"),
     Account.Kind.CASH: _("Cash"),
     Account.Kind.DIFFERENCES: _("Corrections and differences"),
+    Account.Kind.LOANS: _("Loans outstanding"),
+    Account.Kind.INTEREST: _("Interest earned"),
+    Account.Kind.INVESTMENTS: _("Investments sold to customers"),
 }
 
 

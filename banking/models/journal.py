@@ -28,6 +28,8 @@ class Cause(models.TextChoices):
     TILL = "till", _("Difference in a till")
     REVERSAL = "reversal", _("Reversal")
     CORRECTION = "correction", _("Correction")
+    LOAN = "loan", _("Loan")
+    TRADE = "trade", _("Investments")
 
     def key(self, name: object = "") -> str:
         return f"{self.value}:{name}"
@@ -53,6 +55,11 @@ class Journal(models.Model):
     @property
     def cause_label(self) -> str:
         return str(dict(Cause.choices).get(self.cause, self.cause))
+
+    @property
+    def is_reversible(self) -> bool:
+        """The others have records that rest on them, such as a loan's balance or a holding."""
+        return self.cause in (Cause.TRANSFER, Cause.CREDIT, Cause.CASH, Cause.CORRECTION)
 
     @property
     def reversal(self) -> "Journal | None":

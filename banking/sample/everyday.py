@@ -3,14 +3,12 @@
 import uuid
 from datetime import date, timedelta
 
-from accounts.models import Approval
-from accounts.services import approvals
 from audit.models import Purpose
 from banking.models import Account, CashSlip, Ticket
 from banking.rules.payments import Order
 from banking.rules.recurrence import Frequency, months_after
 from banking.sample import history
-from banking.sample.history import ZONE, account_of, acting, app_code
+from banking.sample.history import ZONE, account_of, acting, app_code, approve
 from banking.sample.people import PEOPLE
 from banking.selectors.cash import sheet_of
 from banking.selectors.tickets import on_file
@@ -64,11 +62,6 @@ def _choose_limits() -> None:
     own_limits.freeze_account(actor=acting("utility"), account_id=account_of("utility").id)
 
 
-def _approve(request: Approval | None, by: str, comment: str) -> None:
-    assert request is not None
-    approvals.approve(actor=acting(by, Capacity.STAFF), approval_id=request.id, comment=comment)
-
-
 def _put_the_books_right() -> None:
     operator = acting("operator", Capacity.STAFF)
     delivery = corrections.propose_correction(
@@ -80,9 +73,9 @@ def _put_the_books_right() -> None:
         reason="Notes ordered from the sponsor bank",
         idempotency_key=uuid.uuid4().hex,
     )
-    _approve(delivery, "operator2", "Matches the delivery note")
+    approve(delivery, "operator2", "Matches the delivery note")
     stray = history.credit("premium", 0, 215_00, "Refund")
-    _approve(
+    approve(
         corrections.propose_reversal(actor=operator, journal_id=stray.id, reason="Credited to the wrong account"),
         "operator2",
         "The sender has confirmed it",
@@ -101,9 +94,7 @@ def _at_the_counter() -> None:
         )
     cash.pay_out(actor=teller, slip_id=slip.id, method=Method.TOTP, code=app_code("premium"))
     sheet = sheet_of(slip.till.branch)
-    _approve(
-        tills.count_till(actor=teller, counted_minor=sheet.expected_minor, up_to=sheet.up_to), "teller2", "Counted"
-    )
+    approve(tills.count_till(actor=teller, counted_minor=sheet.expected_minor, up_to=sheet.up_to), "teller2", "Counted")
 
 
 def _ask_and_answer() -> None:

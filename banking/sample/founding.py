@@ -9,7 +9,7 @@ from django.db import transaction
 from accounts.access import actors
 from accounts.models import AuthenticatorApp, CodeToken, PaymentCode, User
 from accounts.services import browsers, institution, invitations, users
-from banking.sample import apps, credentials, everyday, governance, history, oversight, this_week
+from banking.sample import apps, branches, credentials, everyday, governance, history, investing, oversight, this_week
 from banking.sample.people import CONFIDENTIAL_ACCOUNT, NORTH_BRANCH, PEOPLE, Person
 from banking.services import accounts
 from banking.services.founding import open_books
@@ -37,11 +37,13 @@ def create_sample_bank() -> None:
                 entry = {"email": user.email, "accounts": _open_accounts(user, person)}
                 if person.signs_in:
                     listed[username] = entry | _enrol(user, person)
-        history.live_through(until=today, also=everyday.DEEDS)
+        history.live_through(until=today, also=everyday.DEEDS | branches.DEEDS | investing.DEEDS)
         history.pay_standing_orders()
         with clock.pretend(today - timedelta(days=2)):
             listed["premium"]["recovery_codes"] = this_week.happen(listed["officer"]["password"])
             apps.sign_in_on_a_phone("premium", listed["premium"]["password"])
+        with clock.pretend(today - timedelta(days=1)):
+            investing.set_prices(latest=True)
         api_keys = {"reports": governance.happen(until=today)}
         oversight.happen(until=today, password=listed["customer2"]["password"])
         credentials.write({"users": listed, "services": services, "api_keys": api_keys})

@@ -8,13 +8,13 @@ from functools import partial
 from zoneinfo import ZoneInfo
 
 from accounts.access import actors
-from accounts.models import AuthenticatorApp, PaymentCode, User
-from accounts.services import cases
+from accounts.models import Approval, AuthenticatorApp, PaymentCode, User
+from accounts.services import approvals, cases
 from audit.models import Purpose
 from banking.models import Account, Journal, Transfer
 from banking.sample.credentials import unused_code
 from banking.selectors import customers, history
-from banking.services import accounts, moderation, order_runs, sharing, transfers
+from banking.services import accounts, moderation, order_runs, repaying, sharing, transfers
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Capacity, Channel, Method, Origin
 from paysecure.core.permissions import Level, Permission
@@ -30,10 +30,12 @@ Deed = Callable[[], object]
 def live_through(*, until: datetime, also: Mapping[int, Deed] | None = None) -> None:
     """`also` gives further deeds, by how many days ago they were done."""
     chance = random.Random(2)  # noqa: S311 (sample amounts)
-    today = until.astimezone(ZONE).date()
+    today, worker = until.astimezone(ZONE).date(), actors.server(Permission.RUN_JOBS, channel=Channel.JOB)
     for days_ago in range(DAYS, _QUIET_DAYS, -1):
         day = today - timedelta(days=days_ago)
         moment = datetime.combine(day, time(8), ZONE)
+        with clock.pretend(moment):
+            repaying.collect_due(actor=worker)
         for deed in (*_once(days_ago), *_routine(day, chance), *filter(None, [(also or {}).get(days_ago)])):
             moment += timedelta(minutes=chance.randint(20, 90))
             with clock.pretend(moment):
@@ -86,6 +88,11 @@ def acting(username: str, capacity: Capacity = Capacity.CUSTOMER) -> Actor:
 
 def pay_standing_orders() -> None:
     order_runs.pay_due(actor=actors.server(Permission.RUN_JOBS, channel=Channel.JOB))
+
+
+def approve(request: Approval | None, by: str, comment: str) -> None:
+    assert request is not None
+    approvals.approve(actor=acting(by, Capacity.STAFF), approval_id=request.id, comment=comment)
 
 
 def app_code(username: str) -> str:

@@ -9,7 +9,7 @@ from banking.models import Account, AccountGrant
 from banking.selectors.resources import accounts_as_seen_by, resource_of
 from paysecure.core import clock
 from paysecure.core.actor import Actor
-from paysecure.core.permissions import Permission
+from paysecure.core.permissions import Permission, Trait
 from paysecure.core.resource import own_user
 from paysecure.db.paging import PAGE_SIZE, Page, page_of
 
@@ -36,10 +36,10 @@ def owned_or_shared(actor: Actor) -> QuerySet[Account]:
 
 
 def held_accounts(actor: Actor, *, to: Permission = Permission.VIEW_ACCOUNT) -> list[Account]:
-    """Own accounts first, then shared ones, each oldest first."""
+    """Own accounts first, then shared ones, each oldest first. A closed one is there only to be read."""
     require(actor, to, own_user(actor))
     found = sorted(owned_or_shared(actor), key=lambda each: (each.owner_id != actor.id, each.opened_at))
-    return allowed(actor, to, found)
+    return allowed(actor, to, (each for each in found if Trait.READ in to.traits or not each.is_closed))
 
 
 def account_page(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[Account]:

@@ -16,7 +16,7 @@ from audit.services.trail import record
 from banking.models import Account, Ticket
 from banking.rules.numbers import read_number
 from banking.selectors.accounts import allowed
-from banking.selectors.resources import accounts_as_seen_by
+from banking.selectors.resources import accounts_as_seen_by, newcomers_of
 from paysecure.core.actor import Actor, Reach
 from paysecure.core.decision import branch_limit
 from paysecure.core.permissions import Permission
@@ -52,7 +52,7 @@ def within_reach(actor: Actor, permission: Permission) -> Q:
         if branch := branch_limit(actor, holding):
             within &= Q(branch=branch) | Q(id__in=Account.objects.filter(branch=branch).values("owner"))
         if holding.reach == Reach.MANAGED:
-            within &= Q(id__in=Account.objects.filter(manager_id=actor.id).values("owner"))
+            within &= Q(id__in=Account.objects.filter(manager_id=actor.id).values("owner")) | newcomers_of(actor.id)
         reach |= within
     return reach
 

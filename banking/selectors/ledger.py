@@ -63,6 +63,11 @@ def own_accounts() -> dict[str, str]:
     return {str(kind): str(name) for kind, name in OWN_KINDS.items() if kind != Account.Kind.CASH} | tills
 
 
+def correctable() -> dict[str, str]:
+    """Loans outstanding must always equal the loans themselves."""
+    return {key: name for key, name in own_accounts().items() if key != Account.Kind.LOANS}
+
+
 def name_of(account: Account) -> str:
     if account.owner_id:
         return _("Customer's account %s") % mask(account.number)

@@ -2,16 +2,31 @@
 
 from dataclasses import dataclass
 from datetime import date, timedelta
+from typing import Any
 from uuid import UUID
 
-from django.db.models import Q, Subquery, Sum
+from django.db.models import Q, QuerySet, Subquery, Sum, Value
 from django.db.models.functions import Coalesce, TruncDate
 from django.utils import dateformat
 from django.utils.translation import gettext as _
 
 from accounts.models import Branch
 from audit.services.enforcement import allows
-from banking.models import Account, CashSlip, Entry, OrderRun, StandingOrder, Ticket, Transfer
+from banking.models import (
+    Account,
+    Application,
+    CashSlip,
+    Closure,
+    Entry,
+    Loan,
+    OrderRun,
+    StandingOrder,
+    Ticket,
+    Trade,
+    Transfer,
+)
+from banking.models.application import still_open
+from banking.models.closure import under_way
 from banking.selectors import periods, standing_orders
 from banking.selectors.accounts import allowed
 from paysecure.core import clock
@@ -48,6 +63,25 @@ def balance_by_day(actor: Actor, held: list[Account]) -> list[tuple[date, int]]:
         balances.append((day, balance_minor))
         balance_minor -= moved.get(day, 0)
     return balances[::-1]
+
+
+def _to_answer(actor: Actor, own: list[Account]) -> list[Waiting]:
+    if not allows(actor, Permission.GIVE_CONSENT):
+        return []
+    overdue = Loan.objects.filter(account__in=own, retry_at__isnull=False)
+    offered = Application.objects.filter(still_open(), account__in=own, status=Application.Status.OFFERED)
+    closures = under_way().filter(account__in=own, status=Closure.Status.NEEDS_CONSENT)
+    orders = Trade.objects.filter(account__in=own, status=Trade.Status.OPEN, agreed_at=None, expires_at__gt=clock.now())
+    kinds: dict[str, tuple[QuerySet[Any], str]] = {
+        "overdue_loan": (overdue, _("An instalment of your loan is overdue")),
+        "loan_offer": (offered, _("We can offer you a loan")),
+        "closure": (closures, _("Say whether you agree to close an account")),
+        "order": (orders, _("An investment order waits for your consent")),
+    }
+    # One round trip, since nearly always there is nothing.
+    first, *rest = (rows.values_list("id", Value(kind)) for kind, (rows, _words) in kinds.items())
+    found = sorted(first.union(*rest), key=lambda row: list(kinds).index(row[1])) if own else []
+    return [Waiting(kind, row_id, kinds[kind][1]) for row_id, kind in found]
 
 
 def waiting_for(actor: Actor, held: list[Account]) -> list[Waiting]:
@@ -94,6 +128,7 @@ def waiting_for(actor: Actor, held: list[Account]) -> list[Waiting]:
     for run in missed.select_related("order__destination").order_by("-due_on")[:_MOST_OF_A_KIND]:
         facts = terms(run.order) | {"day": dateformat.format(run.due_on, "j M")}
         found.append(Waiting("missed_payment", run.order_id, _("%(amount)s to %(to)s was not paid on %(day)s") % facts))
+    found += _to_answer(actor, own)
     if allows(actor, Permission.OPEN_TICKET):
         found += [
             Waiting("ticket", t.id, _("We have replied on ticket %s") % t.reference) for t in tickets[:_MOST_OF_A_KIND]

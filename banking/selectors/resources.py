@@ -1,14 +1,18 @@
 """Tells the decision about accounts and their holders."""
 
+from dataclasses import replace
 from typing import Any
+from uuid import UUID
 
-from django.db.models import F, FilteredRelation, OuterRef, Q, QuerySet, Subquery
+from django.db.models import Exists, F, FilteredRelation, OuterRef, Q, QuerySet, Subquery
 
 from accounts.access.resources import describe
 from accounts.models import User
-from banking.models import Account, Consent
+from audit.models import Event, EventType, Result
+from banking.models import Account, Application, Consent
+from banking.models.application import still_open
 from banking.models.share import LEVEL_CODENAMES
-from paysecure.core.actor import Actor
+from paysecure.core.actor import Actor, Reach
 from paysecure.core.permissions import Level, Permission
 from paysecure.core.resource import Grant, Resource
 
@@ -48,6 +52,25 @@ def resource_of(account: Account) -> Resource:
     )
 
 
+def resting_on(actor: Actor, account: Account, kind: str, thing_id: object) -> Resource:
+    """For the owner's own affair with an account, such as a loan. A share gives no way in, and does bar staff."""
+    resource = replace(resource_of(account), type=kind, id=str(thing_id), consent=None)
+    return resource if actor.uses_staff_power else replace(resource, grant=None)
+
+
+def invited_by(staff_id: UUID | None) -> QuerySet[Event, Any]:
+    """The ids of those whom they added or sent an invitation to. The trail is the record of that."""
+    theirs = Event.objects.filter(user_id=staff_id, result=Result.SUCCESS)
+    return theirs.filter(event_type__in=(EventType.USER_CREATED, EventType.INVITATION_ISSUED)).values("customer_id")
+
+
+def newcomers_of(manager_id: UUID | None) -> Q:
+    """Users whose open request names this manager, and those that the manager invited and who have no account yet."""
+    applying = Application.objects.filter(still_open(), manager=manager_id).values("customer")
+    has_account = Exists(Account.objects.filter(owner=OuterRef("pk")))
+    return Q(id__in=applying) | Q(~has_account, id__in=invited_by(manager_id))
+
+
 @describe.register
 def _describe_account(account: Account, actor: Actor) -> Resource:
     current = accounts_as_seen_by(actor).filter(id=account.id).first()
@@ -58,12 +81,16 @@ def _describe_account(account: Account, actor: Actor) -> Resource:
 
 @describe.register
 def _describe_user(user: User, actor: Actor) -> Resource:
-    """A customer belongs to their home branch, and to the branches and managers of their accounts."""
+    """A customer belongs to their home branch, and to the branches and managers of their accounts and requests."""
     held = user.bank_accounts.all()
+    manager_ids = {account.manager_id for account in held if account.manager_id}
+    could_manage = any(each.reach == Reach.MANAGED for each in actor.roles) and actor.id not in manager_ids
+    if could_manage and User.objects.filter(newcomers_of(actor.id), id=user.id).exists():
+        manager_ids.add(actor.id)
     return Resource(
         "user",
         str(user.id),
         owner_id=user.id,
         branches=frozenset({user.branch_id, *(account.branch_id for account in held)}),
-        manager_ids=frozenset(account.manager_id for account in held if account.manager_id),
+        manager_ids=frozenset(manager_ids),
     )

@@ -63,17 +63,16 @@ def open_account(
     _customer, act = people.customer_for(actor, customer_id, to=Permission.OPEN_ACCOUNT)
     with audited(act):
         owner = User.objects.lock(customer_id)
-        account = Account.objects.create(
-            number=unused_number(),
-            name=clean_text(name, field="name", least=1, most=MAX_ACCOUNT_NAME_LENGTH),
-            owner=owner,
-            branch_id=owner.branch_id,
-            manager_id=manager_id,
-            classification=CONFIDENTIAL if confidential else STANDARD,
-        )
-        opened = resource_of(accounts_as_seen_by(actor).get(id=account.id))
-        record(EventType.ACCOUNT_OPENED, act.about(opened))
-        factors.ensure_payment_code(act, owner)
+        classification = CONFIDENTIAL if confidential else STANDARD
+        return create(act, owner, name, branch_id=owner.branch_id, manager_id=manager_id, classification=classification)
+
+
+def create(act: Act, owner: User, name: str, **placement: object) -> Account:
+    """The caller holds the owner's lock."""
+    name = clean_text(name, field="name", least=1, most=MAX_ACCOUNT_NAME_LENGTH)
+    account = Account.objects.create(number=unused_number(), name=name, owner=owner, **placement)
+    record(EventType.ACCOUNT_OPENED, act.about(resource_of(accounts_as_seen_by(act.actor).get(id=account.id))))
+    factors.ensure_payment_code(act, owner)
     return account
 
 
@@ -96,8 +95,9 @@ def credit_account(*, actor: Actor, account_id: UUID, amount_minor: int, referen
 
 
 def rename_account(*, actor: Actor, account_id: UUID, name: str) -> Account:
-    """For its owner."""
-    account, act = account_for(actor, account_id, to=Permission.CHANGE_OWN_LABELS)
+    """For its owner, or an administrator."""
+    permission = Permission.CHANGE_ACCOUNT if actor.uses_staff_power else Permission.CHANGE_OWN_LABELS
+    account, act = account_for(actor, account_id, to=permission)
     with audited(act):
         name = clean_text(name, field="name", least=1, most=MAX_ACCOUNT_NAME_LENGTH)
         if posting.lock_accounts([account_id])[account_id].name != name:

@@ -55,7 +55,7 @@ def propose_correction(
     """At least one side is the bank's own, so staff never move money from one customer to another."""
     with audited(require_or_propose(actor, PROPOSE)):
         for field, side in (("debit", debit), ("credit", credit)):
-            check_choice(side, {CUSTOMER, *ledger.own_accounts()}, field=field)
+            check_choice(side, {CUSTOMER, *ledger.correctable()}, field=field)
         if debit == credit:
             raise InvalidInput(
                 "invalid_input", _("Choose two different sides, one of them the bank's own."), field="credit"
@@ -142,8 +142,8 @@ def _reversal_concerns(actor: Actor, terms: Terms) -> Resource:
 
 def _plan_reversal(actor: Actor, terms: Terms) -> Plan:
     journal, legs = _reversing(terms)
-    if journal.cause in (Cause.REVERSAL, Cause.TILL):
-        raise RuleBroken("not_reversible", _("A reversal or a till's difference is put right by a correction."))
+    if not journal.is_reversible:
+        raise RuleBroken("not_reversible", _("This kind of posting is put right by a correction."))
     if journal.reversal:
         raise Conflict("already_reversed", _("This posting has been reversed."))
     accounts, labelled = Account.objects.in_bulk(legs), actor.bank.currency.labelled

@@ -10,15 +10,28 @@ from accounts.models import User
 from accounts.selectors import people
 from accounts.services import approvals, erasure
 from accounts.services.cases import clean_reason
-from audit.models import EventType
-from audit.services.trail import audited, record
+from audit.services.trail import audited
 from banking.ledger.posting import lock_accounts
-from banking.models import Account, Consent, Note, Payee, PaymentMethod, Share, Ticket, TicketMessage
-from banking.services import consents, sharing, standing_orders
+from banking.models import (
+    Account,
+    Advisor,
+    Application,
+    Consent,
+    Holding,
+    Loan,
+    Note,
+    Payee,
+    PaymentMethod,
+    Remark,
+    Share,
+    Ticket,
+    TicketMessage,
+)
+from banking.models.application import still_open
+from banking.services import applications, closing, consents, sharing
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, RuleBroken
 from paysecure.core.permissions import Permission
-from paysecure.core.resource import Resource
 
 
 def _check(actor: Actor, user: User, owned: list[Account]) -> None:
@@ -29,6 +42,10 @@ def _check(actor: Actor, user: User, owned: list[Account]) -> None:
         raise Conflict("still_on_staff", _("This person is still on the staff. Disable them first."))
     if any(account.balance_minor for account in owned):
         raise RuleBroken("account_not_empty", _("They still have money here. Every account must be empty first."))
+    if Loan.objects.filter(borrower=user).exclude(next_due_on=None).exists():
+        raise RuleBroken("loan_outstanding", _("They still have a loan to repay."))
+    if Holding.objects.filter(owner=user, units__gt=0).exists():
+        raise RuleBroken("holdings_left", _("They still hold investments. Those must be sold first."))
     if any(account.status == Account.Status.SUSPENDED for account in owned):
         raise RuleBroken("account_suspended", _("One of their accounts is suspended. That must be settled first."))
 
@@ -39,6 +56,9 @@ def _forget(user: User) -> None:
     Ticket.objects.filter(customer=user).update(subject="", status=Ticket.Status.CLOSED)
     TicketMessage.objects.filter(ticket__customer=user).update(text="")
     Note.objects.filter(customer=user).update(text="")
+    Application.objects.filter(customer=user).update(account_name="", message="")
+    Remark.objects.filter(application__customer=user).update(text="")
+    Advisor.objects.filter(Q(customer=user) | Q(staff=user)).delete()
 
 
 def delete_user(*, actor: Actor, user_id: UUID, reason: str) -> None:
@@ -59,11 +79,13 @@ def delete_user(*, actor: Actor, user_id: UUID, reason: str) -> None:
         for consent in Consent.objects.filter(customer=user, ended_at=None):
             consents.end(act, consent)
         Share.objects.filter(Q(user=user) | Q(offered_to__in=(user.username, user.email))).update(offered_to="")
-        standing_orders.stop_all(act, "user_deleted", source__in=owned)
+        for application in Application.objects.filter(still_open(), customer=user):
+            applications.call_off(act, application)
         _forget(user)
         for account in owned:
-            account.status, account.name = Account.Status.CLOSED, _("Closed account")
-            account.save(update_fields=["status", "name"])
-            about = Resource("account", str(account.id), user.id, classification=account.classification)
-            record(EventType.ACCOUNT_CLOSED, act.about(about), justification=reason)
+            account.name = _("Closed account")
+            if account.status == Account.Status.CLOSED:
+                account.save(update_fields=["name"])
+            else:
+                closing.shut(act, account, "user_deleted", reason)
         erasure.erase(act, user, reason)

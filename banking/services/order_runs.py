@@ -1,23 +1,19 @@
 """The worker's part in standing orders: each due day is dealt with once, oldest first, however late."""
 
-import logging
 from uuid import UUID
 
-from django.db import InterfaceError, OperationalError
 from django.db.models import Q
 from django.utils import dateformat
 from django.utils.translation import gettext as _
 
-from accounts.models import Branch
 from accounts.selectors import people
-from accounts.services import alerts
 from audit.models import EventType, Result
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited
 from banking.models import Account, OrderRun, StandingOrder, Transfer
 from banking.rules.payments import SCHEDULED
 from banking.selectors.periods import start_of
-from banking.services import paying, payment_notices, standing_orders
+from banking.services import due_work, paying, payment_notices, standing_orders
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.decision import Reason
@@ -25,33 +21,19 @@ from paysecure.core.errors import RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.db.batches import BATCH
 
-logger = logging.getLogger(__name__)
 Status = StandingOrder.Status
 _COPIED = ("payer", "source", "destination", "amount_minor", "reference", "between_own_accounts")
 
 
 def pay_due(*, actor: Actor) -> None:
     """Any number of workers may run it at once."""
-    job, now = require(actor, Permission.RUN_JOBS), clock.now()
-    has_come = Q(pk__in=[])
-    for branch in Branch.objects.all():
-        has_come |= Q(source__branch=branch, next_on__lte=now.astimezone(branch.zone).date())
-    due = StandingOrder.objects.filter(has_come, status=Status.ACTIVE).order_by("next_on", "created_at", "id")
-    faulty: set[UUID] = set()
-    while orders := list(due.exclude(id__in=faulty)[:BATCH]):
+    job, faulty = require(actor, Permission.RUN_JOBS), set[UUID]()
+    due = StandingOrder.objects.filter(due_work.has_come("next_on", "source__branch"), status=Status.ACTIVE)
+    while orders := list(due.exclude(id__in=faulty).order_by("next_on", "created_at", "id")[:BATCH]):
         # One day at a time, since an order that is paid may fall due again before the next in the list.
         for order in [each for each in orders if each.next_on == orders[0].next_on]:
-            try:
+            with due_work.apart(job, "standing order", order.id, faulty):
                 _run(job, order)
-            except (OperationalError, InterfaceError):
-                raise
-            # A fault in one must not keep everybody else's rent from being paid.
-            except Exception:
-                logger.exception("Standing order %s could not be run. It will be tried again.", order.id)
-                faulty.add(order.id)
-                with audited(job):
-                    words = _("Standing order %s met a fault. The worker's log has the details.") % order.id
-                    alerts.send_or_fold(job, "order_fault", "bank", _("A standing order could not be run"), words)
 
 
 def _run(job: Act, order: StandingOrder) -> None:

@@ -23,7 +23,21 @@ from accounts.models import (
 from accounts.services import role_contents
 from audit.services.testimony import JOURNAL, TRANSFER, Thing, state_of
 from banking.ledger.digests import every_journal
-from banking.models import Account, AccountGrant, Consent, OwnLimits, Share, StandingOrder, Transfer
+from banking.models import (
+    Account,
+    AccountGrant,
+    Closure,
+    Consent,
+    Holding,
+    Instrument,
+    Loan,
+    LoanPlan,
+    OwnLimits,
+    Share,
+    StandingOrder,
+    Trade,
+    Transfer,
+)
 from banking.models.share import LEVEL_CODENAMES
 from paysecure.core.text import scrub
 from paysecure.db.batches import BATCH
@@ -43,6 +57,12 @@ NAMES: dict[type[Model], str] = {
     Account: "Account",
     StandingOrder: "Standing order",
     OwnLimits: "The own limits of user",
+    Closure: "Closure",
+    LoanPlan: "Loan plan",
+    Loan: "Loan",
+    Instrument: "Instrument",
+    Holding: "Holding",
+    Trade: "Investment order",
 }
 
 

@@ -1,3 +1,4 @@
+from typing import Any
 from uuid import UUID
 
 from django.contrib import messages
@@ -10,6 +11,7 @@ from accounts.web.forms import text_field
 from audit.services.enforcement import allows, offers
 from banking.selectors import history, overview, shares, standing_orders
 from banking.selectors.accounts import account_for, held_accounts
+from banking.selectors.closures import closure_of
 from banking.services import accounts
 from banking.web.balance_chart import balance_chart
 from banking.web.history import HistorySearchForm as HistorySearchForm
@@ -28,6 +30,17 @@ _PAGES = {
     "standing_order": "standing_order",
     "missed_payment": "standing_order",
     "ticket": "ticket",
+    "loan_offer": "application",
+    "overdue_loan": "loan",
+    "closure": "closure",
+    "order": "trade",
+}
+_BUTTONS = {
+    "can_pay": Permission.PAY_FROM_ACCOUNT,
+    "can_share": Permission.MANAGE_SHARES,
+    "can_freeze": Permission.RESTRICT_OWN_MONEY,
+    "can_rename": Permission.CHANGE_OWN_LABELS,
+    "can_close": Permission.REQUEST_CLOSURE,
 }
 
 
@@ -44,11 +57,13 @@ def dashboard(request: Request) -> HttpResponse:
         return redirect("admin:index")
     actor = request.actor.as_customer()
     held = held_accounts(actor)
-    own = [each for each in held if each.owner_id == actor.id]
+    own = [each for each in held if each.owner_id == actor.id and not each.is_closed]
     can_pay = allows(actor, Permission.PAY_FROM_ACCOUNT)
     context = {
         "own": own,
         "shared": [each for each in held if each.owner_id != actor.id],
+        "closed": [each for each in held if each.is_closed],
+        "can_ask": offers(actor, Permission.REQUEST_ACCOUNT),
         "total_minor": sum(each.balance_minor for each in own),
         "offers": shares.offers_waiting(actor),
         "consents": shares.consents_asked_of(actor),
@@ -64,14 +79,10 @@ def dashboard(request: Request) -> HttpResponse:
 def account(request: Request, account_id: UUID) -> HttpResponse:
     actor = request.actor
     found, act = account_for(actor, account_id, to=Permission.VIEW_ACCOUNT)
-    context = {
-        "account": found,
-        "grant": act.grant,
-        "can_pay": offers(actor, Permission.PAY_FROM_ACCOUNT, act.resource),
-        "can_share": offers(actor, Permission.MANAGE_SHARES, act.resource),
-        "can_freeze": offers(actor, Permission.RESTRICT_OWN_MONEY, act.resource),
-        "can_rename": offers(actor, Permission.CHANGE_OWN_LABELS, act.resource),
-    }
+    context: dict[str, Any] = {"account": found, "grant": act.grant}
+    if not found.is_closed:
+        context |= {name: offers(actor, permission, act.resource) for name, permission in _BUTTONS.items()}
+        context["closure"] = closure_of(found) if found.owner_id == actor.id else None
     return render(request, "banking/account.html", context | history_context(request, account_id))
 
 

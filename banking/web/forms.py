@@ -3,12 +3,15 @@
 import hashlib
 import secrets
 from typing import Any
+from uuid import UUID
 
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
+from banking.models import Account
 from banking.rules.numbers import MAX_TYPED_LENGTH
-from paysecure.core.money import Currency
+from paysecure.core.money import PER_CENT, Currency
+from paysecure.core.text import mask
 from paysecure.http.forms import Form
 
 
@@ -32,6 +35,20 @@ class AmountField(forms.CharField):
             raise forms.ValidationError(_("Enter an amount like %(example)s.") % {"example": example}) from None
 
 
+class RateField(AmountField):
+    """Gives hundredths of a per cent."""
+
+    default_error_messages = {"required": _("Enter the rate.")}
+    currency = PER_CENT
+
+    def clean(self, value: Any) -> int | None:
+        text = str(value or "").strip().removesuffix("%")
+        try:
+            return super().clean(text)
+        except forms.ValidationError:
+            raise forms.ValidationError(_("Enter a rate like 6.25.")) from None
+
+
 def number_field(label: Any, *, required: bool = True, **options: Any) -> forms.CharField:
     """For the number of an account in this bank."""
     return forms.CharField(
@@ -44,12 +61,37 @@ def number_field(label: Any, *, required: bool = True, **options: Any) -> forms.
     )
 
 
+def id_field(label: Any, **options: Any) -> forms.UUIDField:
+    """Its choices are only what is offered. Anything else reaches the service, which refuses and records it."""
+    errors = dict.fromkeys(("required", "invalid"), _("Choose one of the options shown."))
+    return forms.UUIDField(label=label, widget=forms.Select, error_messages=errors, **options)
+
+
+def account_choices(accounts: list[Account], currency: Currency) -> list[tuple[UUID, str]]:
+    names = [each.name for each in accounts]
+    labels = [f"{each.name} {mask(each.number)}" if names.count(each.name) > 1 else each.name for each in accounts]
+    return [
+        (each.id, f"{label}: {currency.labelled(each.available_minor)}")
+        for each, label in zip(accounts, labels, strict=True)
+    ]
+
+
+def accounts_field(label: Any, accounts: list[Account], currency: Currency, **options: Any) -> forms.UUIDField:
+    field = id_field(label, **options)
+    field.widget.choices = account_choices(accounts, currency)
+    return field
+
+
+def in_currency(form: Form, currency: Currency) -> None:
+    for field in form.fields.values():
+        if isinstance(field, AmountField) and not isinstance(field, RateField):
+            field.currency, field.label = currency, str(field.label) % {"currency": currency.code}
+
+
 class MoneyForm(Form):
     def __init__(self, data: Any, currency: Currency, initial: dict[str, Any] | None = None) -> None:
         super().__init__(data, initial)
-        for field in self.fields.values():
-            if isinstance(field, AmountField):
-                field.currency, field.label = currency, str(field.label) % {"currency": currency.code}
+        in_currency(self, currency)
 
 
 class OnceForm(MoneyForm):

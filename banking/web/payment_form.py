@@ -14,7 +14,7 @@ from banking.rules.numbers import read_number
 from banking.rules.payments import Order
 from banking.selectors.accounts import held_accounts
 from banking.selectors.payees import own_payees
-from banking.web.forms import AmountField, OnceForm, number_field
+from banking.web.forms import AmountField, OnceForm, account_choices, number_field
 from paysecure.core.actor import Actor
 from paysecure.core.money import Currency
 from paysecure.core.permissions import Permission
@@ -55,12 +55,7 @@ class DetailsForm(OnceForm):
     ) -> None:
         super().__init__(data, currency, initial)
         self.payable = payable
-        names = [each.name for each in payable]
-        labels = [f"{each.name} {mask(each.number)}" if names.count(each.name) > 1 else each.name for each in payable]
-        self.fields["from_account"].widget.choices = [
-            (each.id, f"{label}: {currency.labelled(each.available_minor)}")
-            for each, label in zip(payable, labels, strict=True)
-        ]
+        self.fields["from_account"].widget.choices = account_choices(payable, currency)
         groups = {
             _("Your payees"): sorted((each.payee_name, each.account.number) for each in payees),
             _("Your accounts"): [(each.name, each.number) for each in own],

@@ -8,10 +8,10 @@ from django.http import HttpResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 
-from accounts.web.asking import Asker
 from banking.selectors.cash import slip_for
-from banking.services import withdrawals
+from banking.services import cash, withdrawals
 from banking.services.withdrawals import CONFIRM
+from banking.web.consenting import answered, asker_for
 from paysecure.http.request import Request
 from paysecure.http.routes import ACTION, FORM, Door, admits
 
@@ -21,14 +21,9 @@ def confirm(request: Request, slip_id: UUID) -> HttpResponse:
     actor = request.actor
     slip, _act = slip_for(actor, slip_id, to=CONFIRM)
     offer = partial(withdrawals.offer_confirmation, actor=actor, slip_id=slip_id)
-    code_sent = withdrawals.is_code_waiting(actor, slip)
-    asker = Asker(request, withdrawals.confirmation_of(actor), offer, code_sent=code_sent)
-    if begun := asker.begin():
-        return begun
-    if asker.form.is_valid():
-        with asker.form.showing_refusals():
-            withdrawals.confirm_withdrawal(actor=actor, slip_id=slip_id, **asker.answer)
-            return redirect("withdrawal", slip_id)
+    asker = asker_for(request, cash.binding_of(actor, slip), offer)
+    if reply := answered(asker, partial(withdrawals.confirm_withdrawal, actor=actor, slip_id=slip_id), request.path):
+        return reply
     return render(request, "banking/withdrawal.html", {"form": asker.form, "asker": asker, "slip": slip})
 
 

@@ -100,6 +100,12 @@ class Limits:
     name_checks: int = 20
     teller_deposits: int = 10_000
 
+    # In hundredths of a per cent a year.
+    lowest_loan_rate: int = 100
+    highest_loan_rate: int = 3_600
+    arrears_retry: timedelta = timedelta(hours=1)
+    price_age: timedelta = timedelta(days=3)
+
     def stored(self) -> dict[str, Any]:
         """As JSON, with lengths of time in seconds."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -37,6 +37,7 @@ class Reason(StrEnum):
     SHARE_TOO_LOW = "share_too_low"
     OWN_AFFAIRS = "own_affairs"
     OWN_REQUEST = "own_request"
+    CONFLICT_OF_INTEREST = "conflict_of_interest"
     OUT_OF_REACH = "out_of_reach"
     STAFF_FACTOR_REQUIRED = "staff_factor_required"
     CASE_REQUIRED = "case_required"
@@ -175,6 +176,8 @@ def _decide_for_staff(
         return Decision(Outcome.DENY, Reason.OWN_AFFAIRS)
     if resource is not None and resource.requested_by == actor.user_id:
         return Decision(Outcome.DENY, Reason.OWN_REQUEST)
+    if resource is not None and resource.is_conflicted:
+        return Decision(Outcome.DENY, Reason.CONFLICT_OF_INTEREST)
     if holding := next((held for held in holdings if _reaches(actor, held, resource)), None):
         reason, basis, right = _reason_for(holding), path_of(holding), holding.right
     elif consented:

@@ -55,3 +55,11 @@ class Currency:
     @property
     def example_minor(self) -> int:
         return self.minor(1250) + self.minor(1) // 2
+
+
+# A rate, in hundredths of a per cent, is read and written as an amount with two decimals is.
+PER_CENT = Currency("%", 2)
+
+
+def per_cent(rate: int) -> str:
+    return f"{PER_CENT.plain(rate)}%"

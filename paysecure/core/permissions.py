@@ -41,6 +41,8 @@ class Permission(StrEnum):
     MANAGE_PAYEES = "banking.manage_payees", PERSONAL
     RESTRICT_OWN_MONEY = "banking.restrict_own_money", PERSONAL
     LIFT_OWN_RESTRICTIONS = "banking.lift_own_restrictions", PERSONAL | FRESH
+    GIVE_CONSENT = "banking.give_consent", PERSONAL
+    REPAY_LOAN = "banking.repay_loan", PERSONAL
     CONFIRM_WITHDRAWAL = "banking.confirm_withdrawal", PERSONAL
     OPEN_TICKET = "banking.open_ticket", PERSONAL
     VIEW_ADVISOR = "banking.view_advisor", PERSONAL
@@ -56,6 +58,7 @@ class Permission(StrEnum):
     ANSWER_SHARE = "banking.answer_share", PERSONAL
     CHANGE_ACCOUNT = "banking.change_account", CASE | FRESH
     CLASSIFY_ACCOUNT = "banking.classify_account", CASE | FRESH | SECOND
+    VIEW_APPLICATIONS = "banking.view_applications", READ | CASE
     REQUEST_ACCOUNT = "banking.request_account", CASE
     OPEN_ACCOUNT = "banking.open_account", FRESH
     MOVE_ACCOUNT = "banking.move_account", CASE | FRESH
@@ -82,6 +85,7 @@ class Permission(StrEnum):
     # Loans and investments
     REQUEST_LOAN = "banking.request_loan", CASE
     DECIDE_LOAN = "banking.decide_loan", CASE | FRESH
+    APPROVE_PAYOUT = "banking.approve_payout", FRESH
     MANAGE_LOAN_PLANS = "banking.manage_loan_plans", FRESH | SECOND
     VIEW_PORTFOLIO = "banking.view_portfolio", READ | CASE
     PLACE_ORDER = "banking.place_order", CASE | FRESH
@@ -91,6 +95,8 @@ class Permission(StrEnum):
     VIEW_INTEREST_INSTRUMENTS = "banking.view_interest_instruments"
     VIEW_DERIVATIVES = "banking.view_derivatives"
     MAINTAIN_INSTRUMENTS = "banking.maintain_instruments", FRESH | SECOND
+    APPROVE_PRICES = "banking.approve_prices", FRESH
+    ASSIGN_ADVISORS = "banking.assign_advisors", CASE | FRESH
 
     # Staff and customers
     ENTER_ADMIN = "accounts.enter_admin"

@@ -39,6 +39,8 @@ class Resource:
     requested_by: UUID | None = None
     # The owner's leave for this member of staff to read it. Unlike a share, it does not make it theirs.
     consent: Grant | None = None
+    # The actor has had a hand in it already, so they cannot be its second person.
+    is_conflicted: bool = False
 
     def live_grant(self, at: datetime) -> Grant | None:
         return self.grant if self.grant and self.grant.is_live(at) else None

@@ -7,10 +7,12 @@ from django.utils import dateformat, timezone
 from django.utils.html import format_html
 
 from paysecure.core.bank import Bank
+from paysecure.core.money import per_cent
 from paysecure.core.text import mask
 
 register = template.Library()
 register.filter("masked", mask)
+register.filter("per_cent", per_cent)
 
 
 @register.filter

@@ -37,6 +37,20 @@ class Id(Text):
             self.fail("not_an_id")
 
 
+class Whole(serializers.IntegerField):
+    """Takes only a JSON integer. The stock field would read one from a string."""
+
+    default_error_messages = {"invalid": _("Send this as a JSON integer.")}
+
+    def __init__(self, most: int) -> None:
+        super().__init__(min_value=1, max_value=most)
+
+    def to_internal_value(self, data: Any) -> int:
+        if type(data) is not int:
+            self.fail("invalid")
+        return data
+
+
 class Day(serializers.DateField):
     default_error_messages = {"invalid": _("Send a date like 2027-01-31.")}
 

@@ -49,6 +49,8 @@ banking.manage_payees                  O  O  .  .  .  .  .  .  .  .  .  .  .  . 
 banking.restrict_own_money             O  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .
 banking.lift_own_restrictions          O  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .
 banking.confirm_withdrawal             O  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .
+banking.give_consent                   O  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .
+banking.repay_loan                     O  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .
 banking.open_ticket                    O  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .
 banking.view_advisor                   O  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .
 banking.view_specialists               .  O  .  .  .  .  .  .  .  .  .  .  .  .  .  .
@@ -61,6 +63,7 @@ banking.view_transactions              O  O  Y  Y  Y  .  .  .  .  .  .  .  .  . 
 banking.list_accounts                  .  .  .  .  .  .  .  .  .  .  .  .  .  B  M  .
 banking.change_account                 O  O  .  .  Y  .  .  .  .  .  .  .  .  .  .  .
 banking.classify_account               .  .  .  .  y  .  .  .  .  .  .  .  .  .  .  .
+banking.view_applications              O  O  .  .  .  .  .  .  .  .  .  .  .  B  M  .
 banking.request_account                O  O  .  .  .  .  .  .  .  .  .  .  .  B  M  .
 banking.open_account                   .  .  .  .  .  .  .  .  .  .  .  .  .  .  M  .
 banking.move_account                   .  .  .  .  .  .  .  .  .  .  .  .  .  .  M  .
@@ -85,6 +88,7 @@ banking.import_statements              .  .  .  .  .  .  .  .  .  .  .  .  .  . 
 banking.import_members                 .  .  .  .  y  .  .  .  .  .  .  .  .  .  .  .
 banking.request_loan                   O  O  .  .  .  .  .  .  .  .  .  .  .  B  M  .
 banking.decide_loan                    .  .  .  .  .  .  .  .  .  .  .  .  .  .  M  .
+banking.approve_payout                 .  .  .  .  .  .  .  .  .  .  .  Y  .  .  M  .
 banking.manage_loan_plans              .  .  .  .  y  .  .  .  .  .  .  .  .  .  .  .
 banking.view_portfolio                 O  O  .  .  .  .  Y  Y  Y  Y  Y  Y  .  .  .  .
 banking.place_order                    .  O  .  .  .  .  .  .  Y  Y  Y  .  .  .  .  .
@@ -94,6 +98,8 @@ banking.view_money_market_instruments  .  .  .  .  .  .  .  .  .  Y  Y  .  .  . 
 banking.view_interest_instruments      .  .  .  .  .  .  .  .  .  .  Y  .  .  .  .  .
 banking.view_derivatives               .  .  .  .  .  .  .  .  .  .  Y  .  .  .  .  .
 banking.maintain_instruments           .  .  .  .  .  .  .  .  .  .  y  .  .  .  .  .
+banking.approve_prices                 .  .  .  .  .  .  .  .  .  .  .  Y  .  .  .  .
+banking.assign_advisors                .  .  .  .  Y  .  .  .  .  .  .  .  .  .  M  .
 accounts.enter_admin                   .  .  Y  Y  Y  Y  Y  Y  Y  Y  Y  Y  Y  B  M  Y
 accounts.request_elevation             .  .  y  y  y  y  y  y  y  y  y  y  y  b  m  y
 accounts.search_customers              .  .  Y  Y  Y  .  Y  Y  Y  Y  Y  Y  Y  B  M  .

@@ -9,9 +9,12 @@ from django.contrib.staticfiles import finders
 from django.db import transaction
 from django.test import Client
 
+from banking.models import Loan
 from banking.services import own_limits, transfers
 from paysecure.http.routes import Door, entry_of
-from tests.architecture.test_routes import EXPECTED, ROUTES, address
+from tests.architecture.test_routes import CUSTOMERS, EXPECTED, ROUTES, address
+from tests.support.admin import form_on
+from tests.support.branches import plan
 from tests.support.browser import launched
 from tests.support.door import Door as Doorway
 from tests.support.everyday import pay_large, prepare, slip
@@ -39,7 +42,11 @@ def by_address(bank):
             with transaction.atomic():
                 url = address(bank, name)
                 is_outside = entry.door == Door.PUBLIC and name not in ("dashboard", "logout")
-                reply = (Client() if is_outside else bank.browser("customer")).get(url)
+                reply = (
+                    Client()
+                    if is_outside
+                    else bank.browser(max(EXPECTED[name]["in"] & CUSTOMERS, key="customer".__eq__))
+                ).get(url)
                 transaction.set_rollback(True)
             assert reply.status_code == 200, name
             yield name, reply
@@ -63,6 +70,10 @@ def other_states(bank):
     draft = transfers.prepare_transfer(actor=bank.actor("customer"), order=named, idempotency_key="named")
     for name, transfer in (("wrong name", draft), ("receipt", bank.pay(1)), ("held", pay_large(bank, 2_600_00))):
         yield name, client.get(f"/transfers/{transfer.id}/", follow=True)
+    loan = form_on(client.get("/requests/loan/")) | {"plan": plan().id, "account": account.id}
+    yield "quote", client.post("/requests/loan/", loan | {"amount": "500", "months": "6"})
+    yield "holdings", bank.browser("premium").get("/investments/")
+    yield "repayments", bank.browser("premium").get(f"/loans/{Loan.objects.get().id}/")
     slip(bank, "withdrawal", 1)
     prepare(bank, 1)
     bank.offer("customer2", "customer")

@@ -15,6 +15,7 @@ UNDER_ANOTHER_NAME = {
     "transfer_cancel": "api_cancel",
     "standing_order_new": "api_standing_orders",
     "add_payment_method": "api_payment_methods",
+    "portfolio": "api_portfolios",
 }
 # An app is no browser, and an elevation is a staff power.
 ONLY_ON_THE_SITE = {"trust_browser", "end_elevation"}

@@ -29,12 +29,13 @@ from accounts.models import (
     Service,
     User,
 )
+from accounts.rules.shipped import ROLES
 from accounts.services import enrolment, role_changes, service_registry, user_changes
-from banking.models import Account, AccountGrant, Ticket, Transfer
+from banking.models import Account, AccountGrant, Application, Ticket, Transfer
 from paysecure.core import clock
 from paysecure.core.permissions import Trait
 from paysecure.http.routes import entry_of
-from tests.support import cards
+from tests.support import branches, cards
 from tests.support.admin import WHY, form_on
 from tests.support.everyday import slip
 
@@ -71,8 +72,22 @@ ASKS_FOR_APPROVAL = {
         "pem": lambda: cards.Authority("Mine").certificate.public_bytes(Encoding.PEM).decode(),
     },
     "authority_addresses": {"list_urls": "http://127.0.0.1:9/mine.crl"},
+    "change_loan_plan": {"rate": "8"},
+    "add_loan_plan": {
+        "name": "Mine",
+        **dict.fromkeys(("least_minor", "most_minor", "least_months", "most_months", "margin_months"), "9"),
+        **dict.fromkeys(("rate", "least_rate", "most_rate", "margin_rate", "margin_percent"), "1"),
+    },
 }
 RAISES_NOTHING = {
+    **{
+        name: {} for name in ("ask_for_account", "ask_for_loan", "accept_account", "offer_loan", "withdraw_application")
+    },
+    **{name: {} for name in ("start_closure", "close_account", "cancel_closure", "national_id", "trade_new")},
+    **{name: {} for name in ("assign_advisors", "edit_instrument", "upload_prices", "move_account")},
+    "banking_application_change": {"remark": "Sound"},
+    "reject_application": {"message": "No"},
+    "rename_account": {"name": "Mine"},
     "accounts_approval_change": {"verdict": "approve", "comment": "Fine"},
     "change_details": {"name": "New", "email": THEIRS, "phone": "555 0100", "clearance": "9", "is_superuser": "on"},
     "invite_customer": {"username": "puppet", "email": THEIRS, "name": "P", "roles": "administrator", "clearance": "9"},
@@ -206,6 +221,9 @@ def test_our_screens(bank, name):
         "client_id": lambda: "mobile",
         "ticket_id": lambda: Ticket.objects.get(customer__username="premium").id,
         "transfer_id": lambda: Transfer.objects.get(status="held").id,
+        "application_id": lambda: Application.objects.get(customer__username="premium", status="waiting").id,
+        "plan_id": lambda: branches.plan().id,
+        "closure_id": lambda: branches.start_closure(bank, bank.account("premium", 1)).id,
         "slip_id": lambda: slip(bank, "withdrawal", 1, customer="premium").id,
         "journal_id": lambda: bank.account("premium").entries.latest("sequence").journal_id,
     }
@@ -275,4 +293,9 @@ def test_a_guarded_change_is_pending_by_page_and_by_service_and_has_no_other_way
     answer = bank.api("admin").post("access/check", {"permission": "accounts.assign_role"}).json()
     assert answer["allowed"] is False
     views = [getattr(found.callback, "cls", None) for _route, found in all_routes()]
-    assert all(Trait.PERSONAL in view.permission.traits for view in views if hasattr(view, "post"))
+    changes = {view.permission for view in views if hasattr(view, "post")}
+    assert all(
+        Trait.PERSONAL in each.traits or each in ROLES["premium_customer"].permissions + ROLES["customer"].permissions
+        for each in changes
+    )
+    assert not [each for each in changes if Trait.SECOND in each.traits]

@@ -5,6 +5,7 @@ from django.test.utils import CaptureQueriesContext
 from accounts.models import Role
 from accounts.services import erasure, user_changes
 from banking.services import payees, payment_methods, tickets
+from tests.support import branches
 from tests.support.everyday import prepare, slip
 
 
@@ -68,6 +69,10 @@ LISTS = [
     *(("small", f"/{page}/") for page in ("scheduled", "payees", "payment-methods", "limits", "help")),
     *(("small", f"/api/v1/{path}") for path in ("standing-orders", "me/waiting", "me/balances", "tickets")),
     ("small", "/api/v1/accounts/{account}/statement.csv"),
+    *(("small", path) for path in ("/requests/", "/loans/", "/investments/", "/api/v1/investment-orders")),
+    ("officer", "/admin/banking/account/"),
+    ("manager", "/admin/banking/account/"),
+    ("advisor", "/admin/banking/instrument/"),
     ("support", "/admin/banking/ticket/"),
     ("moderator", "/admin/banking/transfer/"),
     ("teller", "/admin/banking/cashslip/"),
@@ -106,6 +111,8 @@ def test_no_list_asks_more_as_it_grows(bank, clock):
         prepare(bank, 1_00, by="small", source=account, to=theirs)
         assert bank.pay(6_00, by="small", source=account, to=theirs).status == "held"
         slip(bank, "deposit", 1_00, customer="small", account=account)
+        branches.ask_for_account(bank, "small")
+        branches.place(bank, 1, "GREEN", by="advisor", account=bank.open_account("small", 25_00))
         erasure.ask_to_leave(actor=bank.actor(name))
         for phone in ("555 0101", "555 0102"):
             contact = {"user_id": bank.user(name).id, "email": f"{name}@bank.example", "phone": phone}

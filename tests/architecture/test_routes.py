@@ -35,6 +35,7 @@ from banking.models import Entry, Payee, PaymentMethod, StandingOrder, Ticket
 from banking.services import consents, transfers
 from paysecure.core import clock
 from paysecure.core.permissions import Permission
+from tests.support import branches
 from tests.support.door import Door
 from tests.support.everyday import pay_large, prepare, slip
 from tests.support.oauth import App
@@ -71,6 +72,12 @@ def admits(who, *, hidden_from=(), case=(), query=""):
     return {"in": set(who), "hidden": set(hidden_from), "case": set(case), "query": query}
 
 
+def under_a_case(who):
+    return admits(who, case=who)
+
+
+BRANCH, ADVISORY = {"officer", "manager"}, {"advisor", "planner", "analyst"}
+EMPLOYEES = ADVISORY | {"employee", "teller", "compliance"}
 OWNER = admits({"customer"}, hidden_from={"premium"})
 
 ONLY_THEIRS = admits({"customer"}, hidden_from=ROLES.keys() - {"customer"})
@@ -277,7 +284,6 @@ EXPECTED = {
     "api_sign_out_app": ONLY_THEIRS,
     "api_withdraw_consent": ONLY_THEIRS,
     "api_latest": admits(CUSTOMERS),
-    "api_loans": admits(CUSTOMERS),
     "api_shares": OWNER,
     "api_share_extend": OWNER,
     "api_share_end": OWNER,
@@ -339,6 +345,47 @@ EXPECTED = {
     "admin:banking_journal_change": SEE_BOOKS,
     "admin:own_account": SEE_BOOKS,
     "admin:propose_correction": admits({"operator"}),
+    **{
+        way + name: entry
+        for way in ("", "api_")
+        for entry, names in (
+            (admits(CUSTOMERS), ("applications", "ask_for_account", "ask_for_loan", "loans")),
+            (OWNER, ("application", "accept_loan", "withdraw_application", "loan", "trade", "cancel_trade")),
+            (OWNER, ("start_closure", "closure", "cancel_closure")),
+            (admits({"premium"}), ("trade_new",)),
+        )
+        for name in names
+    },
+    **{f"api_{name}": admits(CUSTOMERS) for name in ("managers", "loan_plans", "loan_quote", "portfolios")},
+    **{f"api_{name}": admits(CUSTOMERS) for name in ("instruments", "advisors", "trades")},
+    **{f"api_{name}": OWNER for name in ("remark", "loan_challenge", "repay_loan", "closure_challenge")},
+    **{f"api_{name}": OWNER for name in ("closure_confirm", "trade_challenge", "trade_confirm")},
+    "portfolio": admits(CUSTOMERS),
+    "admin:banking_account_changelist": admits(BRANCH),
+    "admin:ask_for_account": under_a_case(BRANCH),
+    "admin:ask_for_loan": under_a_case(BRANCH),
+    "admin:banking_application_change": under_a_case(BRANCH),
+    "admin:accept_account": under_a_case({"manager"}),
+    "admin:offer_loan": under_a_case({"manager"}),
+    "admin:reject_application": under_a_case({"manager"}),
+    "admin:withdraw_application": admits({"manager"}, hidden_from={"officer"}, case={"manager"}),
+    "admin:move_account": under_a_case({"manager", "admin"}),
+    "admin:rename_account": ADMIN_UNDER_A_CASE,
+    "admin:start_closure": under_a_case({"manager", "admin"}),
+    "admin:cancel_closure": under_a_case({"manager", "admin"}),
+    "admin:close_account": under_a_case({"manager"}),
+    "admin:banking_loan_change": under_a_case(SUPPORT | {"admin", "manager"}),
+    "admin:banking_loanplan_changelist": SEE_SETTINGS,
+    "admin:add_loan_plan": ADMIN,
+    "admin:change_loan_plan": ADMIN,
+    "admin:banking_instrument_changelist": admits(EMPLOYEES),
+    "admin:portfolio": under_a_case(EMPLOYEES),
+    "admin:trade_new": under_a_case(ADVISORY),
+    "admin:assign_advisors": under_a_case({"manager", "admin"}),
+    "admin:edit_instrument": admits({"analyst"}),
+    "admin:upload_prices": admits({"analyst"}),
+    # No browser here is a trusted one.
+    "admin:national_id": admits(()),
 }
 # These answer to a service's credentials or to nobody's, whatever the role. tests/oauth says who is refused.
 NOT_BY_ROLE = {
@@ -390,6 +437,11 @@ def address(bank, name):
 
     def order():
         return prepare(bank, 100) if name.endswith(("confirm", "challenge")) else theirs(StandingOrder, "payer")
+
+    def application():
+        if name.endswith(("accept_loan", "loan_challenge")):
+            return branches.offer(bank, branches.ask_for_loan(bank))
+        return branches.ask_for_loan(bank, by="manager" if name == "admin:withdraw_application" else None)
 
     def theirs(model, field):
         return model.objects.filter(**{f"{field}__username": "customer"}).earliest("pk")
@@ -463,6 +515,11 @@ def address(bank, name):
         "kind": lambda: "us_account",
         "slip_id": lambda: withdrawal().id,
         "ticket_id": lambda: theirs(Ticket, "customer").id,
+        "application_id": lambda: application().id,
+        "plan_id": lambda: branches.plan().id,
+        "loan_id": lambda: branches.lend(bank).id,
+        "closure_id": lambda: branches.start_closure(bank, bank.account("customer")).id,
+        "trade_id": lambda: branches.place(bank, by="advisor", account=bank.account("customer")).id,
         "posting": lambda: theirs(Entry, "account__owner").journal_id,
         "journal_id": lambda: theirs(Entry, "account__owner").journal_id,
     }

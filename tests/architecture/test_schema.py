@@ -22,6 +22,7 @@ from banking.models import Payee, PaymentMethod, Ticket
 from banking.services import consents
 from paysecure.core import clock
 from paysecure.http.routes import Door, entry_of
+from tests.support import branches
 from tests.support.everyday import prepare, slip, today
 from tests.support.oauth import App, register
 
@@ -69,7 +70,17 @@ def real_values(bank):
     devices, account, transfer = api.get("me/devices").json(), str(bank.account("customer").id), bank.start(100)
     bank.add_passkey("customer")
     incoming, outgoing = bank.offer("customer2", "customer"), bank.share("customer", "customer2")
+    # Each on an account of its own, since a loan or an order would block the closure.
+    spare, doomed = (bank.open_account("customer", 500_00, manager_id=bank.user("manager").id) for _each in range(2))
+    bank.start(500_00, source=doomed, to=spare)
+    bank.give_role("customer", "premium_customer")
+    trade = branches.place(bank, 1, by="advisor", account=spare)
     path = {
+        "application_id": str(branches.offer(bank, branches.ask_for_loan(bank, account=spare)).id),
+        "loan_id": str(branches.lend(bank, account=spare).id),
+        "plan_id": str(branches.plan().id),
+        "closure_id": str(branches.start_closure(bank, doomed).id),
+        "trade_id": str(trade.id),
         "account_id": account,
         "transfer_id": str(transfer.id),
         "share_id": str(outgoing.id),
@@ -106,6 +117,13 @@ def real_values(bank):
         "number": "5555555555554444",
         "posting": str(bank.account("customer").entries.latest("sequence").journal_id),
         "topic": "mistake",
+        "manager": str(bank.user("manager").id),
+        "plan": path["plan_id"],
+        "months": 6,
+        "instrument": str(trade.instrument_id),
+        "side": "buy",
+        "units": 1,
+        "limit": "100.00",
         "email": "casey@elsewhere.example",
     }
     invitation = {"client_id": "shop", "client_secret": portal.secret, "email": "new@bank.example"}
@@ -114,8 +132,10 @@ def real_values(bank):
         "withdrawConsent": {"consent_id": devices["consents"][0]["id"]},
         **{
             f"confirm{thing}": {"method": "totp", "code": bank.totp("customer", 1)}
-            for thing in ("Transfer", "StandingOrder", "Withdrawal")
+            for thing in ("Transfer", "StandingOrder", "Withdrawal", "Closure", "InvestmentOrder")
         },
+        "acceptLoanOffer": {"method": "totp", "code": bank.totp("customer", 1)},
+        **{name: {"amount": "500.00"} for name in ("requestLoan", "quoteLoan")},
         "inviteCustomer": invitation | {"token": portal.tokens("admin")["access_token"]},
         "getInventory": {"token": bank.key},
     }
@@ -143,6 +163,8 @@ def test_schemathesis_finds_no_fault_and_no_reply_outside_the_schema(bank, value
         path, body, token = values_for(name)
         real_path = {each.name: path[each.name] for each in operation.path_parameters}
         good = {"path_parameters": real_path, "headers": {"Idempotency-Key": "k"}}
+        if required := [each.name for each in operation.query if each.is_required]:
+            good["query"] = {field: body[field] for field in required}
         if content := operation.definition.raw.get("requestBody"):
             shape = schema.raw_schema["components"]["schemas"][
                 content["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]

@@ -104,7 +104,7 @@ def test_a_refusal_survives_the_rollback_once(bank):
 @pytest.mark.parametrize("table", ["audit_event", "audit_change", "audit_leaf", "audit_checkpoint", "banking_entry"])
 def test_the_tables_are_append_only(bank, table):
     around_row_triggers = {
-        "postgresql": f"TRUNCATE {table}",
+        "postgresql": f"TRUNCATE {table} CASCADE",
         "sqlite": f"INSERT OR REPLACE INTO {table} SELECT * FROM {table}",
     }
     for statement in (f"UPDATE {table} SET id = id", f"DELETE FROM {table}", around_row_triggers[connection.vendor]):

@@ -157,3 +157,18 @@ def test_workers_moderators_tellers_and_operators_at_once_each_move_money_once(r
         "left": 0,
     }
     assert "The books are sound" in installed.run("verify")
+
+
+def test_managers_approvers_workers_and_customers_at_once_open_pay_out_collect_and_settle_once(race, installed):
+    assert race(script="branch_races") == {
+        "accounts opened": 1,
+        "payout": {"approved": 1, "request_approved": 1},
+        "after repaying": 1_000_00,
+        "sales": {"open": 1, "not_enough_units": 2},
+        "sold or not": True,
+        "closed or paid": True,
+        "workers": {"None": 3},
+        "instalments": 2,
+        "left": 1_000_00 - 2 * 106_06,
+    }
+    assert "The books are sound" in installed.run("verify")

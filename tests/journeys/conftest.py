@@ -45,6 +45,10 @@ class Visitor:
         for name, value in fields.items():
             self.page.fill(f"[name={name}]", value)
 
+    def choose(self, field, words):
+        value = self.page.locator(f"[name={field}] option", has_text=words).get_attribute("value")
+        self.page.select_option(f"[name={field}]", value)
+
     def sees(self, *texts):
         for text in texts:
             expect(self.page.locator("main")).to_contain_text(text)

@@ -84,7 +84,7 @@ def test_a_users_life(empty, visit):
         customer.press("Finish")
 
         customer.sign_in("li@bank.example", NEXT_PASSWORD)
-        customer.follow("Security")
+        customer.follow("Profile")
         customer.follow("Leave the bank")
         customer.press("E-mail me a code")
         customer.fill(code=code_in(empty.take_mail("li", "Your code is")))

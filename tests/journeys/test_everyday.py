@@ -43,11 +43,6 @@ def test_everyday_banking(installed, visit):
     assert "The books are sound" in installed.run("verify")
 
 
-def choose(visitor, field, words):
-    value = visitor.page.locator(f"[name={field}] option", has_text=words).get_attribute("value")
-    visitor.page.select_option(f"[name={field}]", value)
-
-
 def pay_tab(customer, name):
     customer.page.goto("/transfers/new/")
     customer.open_tab(name)
@@ -80,8 +75,8 @@ def keeps_payees_and_methods(customer, users):
 def schedules_a_payment(customer):
     customer.open_tab("Scheduled")
     customer.follow("Schedule a payment")
-    choose(customer, "payee", "Drew Example")
-    choose(customer, "frequency", "Every week")
+    customer.choose("payee", "Drew Example")
+    customer.choose("frequency", "Every week")
     today = datetime.now(ZoneInfo("America/New_York")).date()
     customer.fill(amount="12.34", reference="Pocket money", first_on=str(today))
     customer.look("schedule")
@@ -120,7 +115,7 @@ def reports_a_payment(customer):
     customer.follow("Accounts")
     customer.follow("Everyday")
     customer.page.get_by_text("Filter by date").click()
-    choose(customer, "direction", "Money out")
+    customer.choose("direction", "Money out")
     customer.fill(max_amount="13")
     customer.press("Filter")
     assert customer.page.locator("tbody tr").count() == 1
@@ -278,8 +273,8 @@ def a_payment_is_reversed(operator, colleague, posting):
 
     operator.open_tab("Books")
     operator.follow("Propose a correction")
-    choose(operator, "debit", "Cash, North branch")
-    choose(operator, "credit", "Settlement")
+    operator.choose("debit", "Cash, North branch")
+    operator.choose("credit", "Settlement")
     operator.fill(amount="5,000", reference="Cash delivery", reason="Notes from the sponsor bank")
     operator.look("correction")
     operator.press("Propose a correction")

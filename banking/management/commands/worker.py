@@ -15,9 +15,7 @@ _SECONDS_BETWEEN = {jobs.run_trail: 1, jobs.run_outward: 1, jobs.run_orders: 10,
 
 
 class Command(base.Command):
-    help = (
-        "Run the jobs: pay standing orders, seal the trail, raise alerts, send queued mail, and clear what has expired."
-    )
+    help = "Run the jobs: standing orders, instalments, the seal, alerts, queued mail, and clearing what has expired."
 
     def add_arguments(self, parser: argparse.ArgumentParser) -> None:
         parser.add_argument("--once", action="store_true", help="do what is due, then exit")
