@@ -10,7 +10,7 @@ from paysecure.core import clock
 from paysecure.core.actor import Actor, Capacity, Channel, Method, Origin, Proof
 from paysecure.core.calendar import Calendar
 from paysecure.core.permissions import Permission
-from paysecure.core.policy import covers_customers
+from paysecure.core.policy import covers_customers, wherever_and_whenever
 
 
 def nobody(origin: Origin) -> Actor:
@@ -75,3 +75,9 @@ def calendars() -> dict[str, Calendar]:
         )
         for branch in Branch.objects.all()
     }
+
+
+def wherever_they_are(user: User, origin: Origin, *, capacity: Capacity = Capacity.STAFF) -> Actor:
+    """To ask what someone else could do, at the right time and from the right place."""
+    actor = as_if_signed_in(user, origin, capacity=capacity)
+    return replace(actor, policies=wherever_and_whenever(actor.policies))

@@ -19,12 +19,15 @@ SCOPE_NAMES = {
     Scope.OPENID: _("Know who you are"),
     Scope.PROFILE: _("See your profile, your activity and who looked at your data"),
     Scope.EMAIL: _("See your e-mail address"),
-    Scope.ACCOUNTS: _("See your accounts and their history"),
-    Scope.PAYMENTS: _("Make payments, which you confirm as you do here, and keep your payees and limits"),
+    Scope.ACCOUNTS: _("See your accounts and their history, and your investments"),
+    Scope.PAYMENTS: _(
+        "Make payments and investments, take and repay loans and close accounts, confirming as you do here, "
+        "and keep your payees and limits"
+    ),
     Scope.LOANS: _("See your loans"),
     Scope.SHARING: _("Share your accounts with other people"),
     Scope.SECURITY: _("Change your details, password, factors and devices, and ask to leave the bank"),
-    Scope.SUPPORT: _("Write to the bank as you, and read its replies"),
+    Scope.SUPPORT: _("Write to the bank and ask for accounts and loans as you, and read its replies"),
 }
 
 

@@ -21,10 +21,9 @@ from audit.models import EventType
 from audit.services.enforcement import missing, offers, require, require_or_propose
 from audit.services.trail import Act, audited, record
 from paysecure.core import clock
-from paysecure.core.actor import Actor, Capacity
+from paysecure.core.actor import Actor, Capacity, Channel, Origin
 from paysecure.core.errors import AccessDenied, Conflict, InvalidInput, NotFound, RuleBroken
 from paysecure.core.permissions import Permission
-from paysecure.core.policy import wherever_and_whenever
 from paysecure.core.resource import Resource
 
 Status = Approval.Status
@@ -195,14 +194,21 @@ def _address(request: Approval) -> str:
 
 def _tell_approvers(actor: Actor, request: Approval) -> None:
     kind = KINDS[request.kind]
-    words = _("%(who)s asks for this: %(what)s.") % {"who": actor.username, "what": kind.title}
+    who = _("A customer") if kind.is_by_customer else actor.username
+    words = _("%(who)s asks for this: %(what)s.") % {"who": who, "what": kind.title}
     for user in approvers_of(request):
         notices.tell(user, actor, _("A request needs a second person"), words, _address(request))
 
 
 def approvers_of(request: Approval) -> list[User]:
-    holders = people.holders_of(KINDS[request.kind].approver)
-    return [user for user in holders if user.id not in (request.requester_id, request.subject_id)]
+    kind = KINDS[request.kind]
+
+    def could_decide(user: User) -> bool:
+        theirs = actors.wherever_they_are(user, Origin(Channel.ADMIN))
+        return offers(theirs, kind.approver, resource_for(theirs, request))
+
+    others = (u for u in people.holders_of(kind.approver) if u.id not in (request.requester_id, request.subject_id))
+    return [user for user in others if kind.concerns is None or could_decide(user)]
 
 
 def resource_of(request: Approval) -> Resource:
@@ -305,9 +311,8 @@ def plan_again(actor: Actor, request: Approval) -> tuple[Plan, Terms, list[Effec
     """The requester must still hold the right, and the change must still be the one that was shown."""
     kind, content = KINDS[request.kind], request.content
     capacity = Capacity.CUSTOMER if kind.is_by_customer else Capacity.STAFF
-    requester = actors.as_if_signed_in(request.requester, actor.origin, capacity=capacity)
     # Their own time, place and device were checked when they asked.
-    requester = replace(requester, policies=wherever_and_whenever(requester.policies))
+    requester = actors.wherever_they_are(request.requester, actor.origin, capacity=capacity)
     why = _("What it would change is no longer what it showed.")
     try:
         if content is not None:

@@ -35,6 +35,9 @@ class Difference:
     fields: list[tuple[str, list[Any] | None]]
 
 
+_DECISIONS = (EventType.APPLICATION_REJECTED, EventType.LOAN_OFFERED, EventType.LOAN_PAID_OUT)
+
+
 def reads_whole_trail(actor: Actor) -> bool:
     """If not, they read one customer under a case. That includes a moderator confined to a branch."""
     return Permission.VIEW_CUSTOMER_TRAIL not in actor.permissions or allows(actor, Permission.VIEW_TRAIL, TRAIL)
@@ -61,6 +64,10 @@ def _share_of(actor: Actor, customer_id: UUID | None, describe: Describe) -> tup
         # Staff work outside a case, such as a refused attempt, could give an investigation away.
         events = Event.objects.filter(Q(case_id__isnull=False) | ~Q(channel=Channel.ADMIN))
         events = events.filter(customer_id=customer_id, concealed=False).exclude(event_type__in=_ALERTS)
+        # The reader may be an officer too, and what staff ask or think of a loan is not for every rank.
+        is_staffs = Q(resource_type="application", channel=Channel.ADMIN) & ~Q(event_type__in=_DECISIONS)
+        is_payouts = Q(resource_type="approval", details__has_key="kind", details__kind="loan_payout")
+        events = events.exclude(is_staffs | is_payouts)
     else:
         raise _outside_the_case(actor)
     if not allows(actor, Permission(act.action), replace(act.resource or TRAIL, classification=CONFIDENTIAL)):

@@ -61,7 +61,9 @@ class OfferForm(MoneyForm):
 
 def _sent(request: Request, application: Application) -> HttpResponse:
     messages.success(request, _("The request is with %s.") % application.manager.name)
-    return redirect(_PAGE, application.id)
+    if offers(request.actor, requests.VIEW, requests.resource_for(request.actor, application)):
+        return redirect(_PAGE, application.id)
+    return redirect("admin:banking_customer_change", application.customer_id)
 
 
 def ask_for_account(request: Request, customer_id: UUID) -> HttpResponse:

@@ -40,6 +40,7 @@ def home(request: Request) -> HttpResponse:
     listing = branch.listing(actor, cursor=request.GET.get("cursor", ""))
     readings = applications.queue(actor) if offers(actor, applications.VIEW) else []
     context = {"listing": listing, "readings": readings, "closures": branch.closures_to_finish(actor)}
+    context["overdue"] = branch.loans_overdue(actor)
     return staff_page(request, "admin/accounts.html", _("Accounts"), page=listing.page, **context)
 
 

@@ -55,8 +55,8 @@ class Application(models.Model):
     decided_at = models.DateTimeField(null=True)
     # The one text of the manager's that those below read.
     message = models.TextField(blank=True)
-    # Of an offer, and then of the wait for its payout.
-    expires_at = models.DateTimeField(null=True)
+    # Of the wait for a decision, then of an offer, and then of the wait for its payout.
+    expires_at = models.DateTimeField()
     approval = models.ForeignKey(Approval, models.PROTECT, null=True, related_name="+")
 
     class Meta:
@@ -81,8 +81,7 @@ class Application(models.Model):
 
     @property
     def state(self) -> str:
-        is_late = self.status in (self.Status.OFFERED, self.Status.ACCEPTED) and self.expires_at
-        return EXPIRED if is_late and self.expires_at and clock.now() >= self.expires_at else self.status
+        return EXPIRED if self.status in OPEN_STATUSES and clock.now() >= self.expires_at else self.status
 
     @property
     def state_label(self) -> str:
@@ -106,7 +105,7 @@ OPEN_STATUSES = (Application.Status.WAITING, Application.Status.OFFERED, Applica
 
 
 def still_open() -> Q:
-    return Q(status__in=OPEN_STATUSES) & (Q(expires_at=None) | Q(expires_at__gt=clock.now()))
+    return Q(status__in=OPEN_STATUSES, expires_at__gt=clock.now())
 
 
 class Remark(models.Model):

@@ -81,10 +81,11 @@ def resource_for(
     )
 
 
-def rank_of(actor: Actor, application: Application, resource: Resource) -> Rank:
+def rank_of(actor: Actor, application: Application) -> Rank:
+    """It is the person's, and the same whether or not this one is theirs to decide."""
     if not actor.uses_staff_power:
         return Rank.CUSTOMER
-    return Rank.MANAGER if offers(actor, deciding(application), resource) else Rank.OFFICER
+    return Rank.MANAGER if deciding(application) in actor.permissions else Rank.OFFICER
 
 
 def _is_open_to(rank: Rank, application: Application) -> bool:
@@ -94,18 +95,15 @@ def _is_open_to(rank: Rank, application: Application) -> bool:
 def application_for(actor: Actor, application_id: UUID, *, to: Permission | None = VIEW) -> tuple[Application, Act]:
     """With no permission named, the one that it takes to ask for such a thing."""
     application = _applications().filter(id=application_id).first()
-    if application is not None:
-        resource = resource_for(actor, application)
-        # Before the decision, whose asking for a case would show that it exists.
-        if _is_open_to(rank_of(actor, application, resource), application):
-            return application, require(actor, to or asking(application), resource)
-    raise missing(actor, to or VIEW, "application", application_id)
+    # Before the decision, whose asking for a case would show that it exists.
+    if application is None or not _is_open_to(rank_of(actor, application), application):
+        raise missing(actor, to or VIEW, "application", application_id)
+    return application, require(actor, to or asking(application), resource_for(actor, application))
 
 
 def read(actor: Actor, application_id: UUID) -> Reading:
-    application, act = application_for(actor, application_id)
-    assert act.resource is not None
-    rank = rank_of(actor, application, act.resource)
+    application, _act = application_for(actor, application_id)
+    rank = rank_of(actor, application)
     remarks = application.remarks.filter(rank__lte=rank).select_related("author").order_by("id")
     return Reading(application, rank, list(remarks))
 
@@ -126,7 +124,7 @@ def _readable(actor: Actor, applications: QuerySet[Application]) -> list[Reading
     accounts, found = _accounts(actor, rows), []
     for each in rows:
         resource = resource_for(actor, each, accounts)
-        if offers(actor, VIEW, resource) and _is_open_to(rank := rank_of(actor, each, resource), each):
+        if offers(actor, VIEW, resource) and _is_open_to(rank := rank_of(actor, each), each):
             found.append(Reading(each, rank))
     return found
 

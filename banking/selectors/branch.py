@@ -5,21 +5,19 @@ from uuid import UUID
 
 from django.db.models import Count, Q, QuerySet, Sum, prefetch_related_objects
 
-from accounts.access import actors
 from accounts.models import User
 from accounts.models.rights import CLASSIFICATIONS
 from accounts.selectors import people
 from audit.models import EventType
 from audit.services.enforcement import allows, offers, require
 from audit.services.trail import record
-from banking.models import Account, Closure
+from banking.models import Account, Closure, Loan
 from banking.models.closure import under_way
 from banking.selectors.accounts import allowed, owned_or_shared
 from banking.selectors.resources import accounts_as_seen_by
-from paysecure.core.actor import Actor, Capacity, Reach
+from paysecure.core.actor import Actor, Reach
 from paysecure.core.decision import branch_limit
 from paysecure.core.permissions import Permission
-from paysecure.core.policy import wherever_and_whenever
 from paysecure.core.resource import Resource
 from paysecure.db.paging import Page, page_of
 
@@ -66,15 +64,18 @@ def closures_to_finish(actor: Actor) -> list[Closure]:
     return list(agreed.select_related("account__owner").order_by("expires_at"))
 
 
+def loans_overdue(actor: Actor) -> list[Loan]:
+    """On the accounts that they manage, longest first. It records nothing; the list that shows them does."""
+    if not offers(actor, Permission.DECIDE_LOAN):
+        return []
+    theirs = accounts_in_reach(actor).filter(manager=actor.id).values("id")
+    overdue = Loan.objects.filter(account__in=theirs, retry_at__isnull=False)
+    return list(overdue.select_related("borrower").order_by("next_due_on"))
+
+
 def managers(*, but_for: UUID | None = None) -> list[User]:
     """Those who can be asked, by name. Customers see these names."""
     holders = people.holders_of(Permission.OPEN_ACCOUNT, elevated_too=False)
     found = [each for each in holders if each.has_usable_password() and each.id != but_for]
     prefetch_related_objects(found, "branch")
     return sorted(found, key=lambda each: each.name)
-
-
-def as_manager(manager: User, actor: Actor) -> Actor:
-    """As they would stand at their desk, to ask whether they could look after something."""
-    theirs = actors.as_if_signed_in(manager, actor.origin, capacity=Capacity.STAFF)
-    return replace(theirs, policies=wherever_and_whenever(theirs.policies))

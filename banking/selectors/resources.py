@@ -65,8 +65,10 @@ def invited_by(staff_id: UUID | None) -> QuerySet[Event, Any]:
 
 
 def newcomers_of(manager_id: UUID | None) -> Q:
-    """Users whose open request names this manager, and those that the manager invited and who have no account yet."""
-    applying = Application.objects.filter(still_open(), manager=manager_id).values("customer")
+    """Users for whom someone else has asked this manager, and those that they invited and who have no account yet."""
+    applying = Application.objects.filter(still_open(), ~Q(requested_by=manager_id), manager=manager_id).values(
+        "customer"
+    )
     has_account = Exists(Account.objects.filter(owner=OuterRef("pk")))
     return Q(id__in=applying) | Q(~has_account, id__in=invited_by(manager_id))
 

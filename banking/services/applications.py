@@ -8,6 +8,7 @@ from django.conf import settings
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
+from accounts.access import actors
 from accounts.models import User
 from accounts.selectors import people
 from accounts.services import approvals, notices
@@ -32,6 +33,8 @@ from paysecure.db.validation import clean_lines, clean_text
 
 Status = Application.Status
 MOST_OPEN, MOST_ACCOUNTS, MOST_REMARKS, MAX_DECISION_LENGTH = 5, 20, 100, 1000
+# A manager reaches the customer while a request names them, so one that is left must not last.
+LIFETIME = timedelta(days=30)
 _DOUBLE_CLICK = timedelta(minutes=1)
 
 
@@ -59,7 +62,7 @@ def file(act: Act, terms: dict[str, Any], key: str, remark: str, **derived: Any)
     if manager is None or not can_decide(manager, actor, application):
         raise InvalidInput("manager_unavailable", _("That manager cannot take this request."), field="manager")
     resource = resource_for(actor, application)
-    application.rank = rank_of(actor, application, resource)
+    application.rank, application.expires_at = rank_of(actor, application), clock.now() + LIFETIME
     # Only their own, or the limit would tell them of requests that were made above them.
     if Application.objects.filter(still_open(), customer=customer, requested_by_id=actor.id).count() >= MOST_OPEN:
         raise RuleBroken("too_many_applications", _("%d requests are open already. Withdraw one first.") % MOST_OPEN)
@@ -76,7 +79,7 @@ def file(act: Act, terms: dict[str, Any], key: str, remark: str, **derived: Any)
 
 
 def can_decide(manager: User, actor: Actor, application: Application) -> bool:
-    theirs = branch.as_manager(manager, actor)
+    theirs = actors.wherever_they_are(manager, actor.origin)
     return offers(theirs, deciding(application), resource_for(theirs, application))
 
 
@@ -109,7 +112,7 @@ def add_remark(*, actor: Actor, application_id: UUID, remark: str) -> None:
     with audited(act):
         application, act = locked(actor, application, to=None)
         check_status(application, Status.WAITING, Status.OFFERED, Status.ACCEPTED)
-        if _write(actor, application, rank := rank_of(actor, application, resource_for(actor, application)), remark):
+        if _write(actor, application, rank := rank_of(actor, application), remark):
             record(EventType.APPLICATION_REMARK, act, rank=rank.name.lower())
 
 

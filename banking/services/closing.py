@@ -3,10 +3,13 @@
 from typing import Any
 from uuid import UUID
 
+from django.conf import settings
 from django.db.models import QuerySet
+from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from accounts.models import Attempt, User
+from accounts.selectors import people
 from accounts.services import notices
 from accounts.services.cases import clean_reason
 from accounts.services.signatures import Binding
@@ -16,9 +19,10 @@ from banking.ledger.posting import lock_accounts
 from banking.models import Account, Application, Closure, Consent, Share, Trade
 from banking.models.application import still_open
 from banking.rules.payments import Order
+from banking.selectors import branch
 from banking.selectors.accounts import account_for
 from banking.selectors.closures import closure_for, closure_of
-from banking.services import consenting, consents, payment_notices, sharing, standing_orders, transfers
+from banking.services import applications, consenting, consents, payment_notices, sharing, standing_orders, transfers
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
@@ -134,11 +138,19 @@ def consent_to_closure(
         closure.expires_at = clock.now() + actor.bank.limits.approval_lifetime
         closure.save(update_fields=["status", "confirmed_with", "expires_at"])
         record(EventType.CLOSURE_CONSENTED, act, confirmed_with=method)
-        if account.manager and account.manager.is_active:
-            notices.tell(
-                account.manager, actor, _("A closure waits for you"), _("Its owner has agreed. See your desk.")
-            )
+        _ask_to_finish(actor, account)
     return closure
+
+
+def _ask_to_finish(actor: Actor, account: Account) -> None:
+    if account.manager in branch.managers():
+        assert account.manager is not None
+        notices.tell(account.manager, actor, _("A closure waits for you"), _("Its owner has agreed. See your desk."))
+        return
+    address = settings.PAYSECURE_URL + reverse("admin:move_account", args=[account.id])
+    for administrator in people.administrators():
+        words = _("Its owner has agreed to close it, and it has no manager to do that. Move it to one.")
+        notices.tell(administrator, actor, _("An account needs a manager"), words, address)
 
 
 def others_of(account: Account) -> QuerySet[Account]:
@@ -189,9 +201,8 @@ def shut(act: Act, account: Account, why: str, reason: str = "") -> None:
         sharing.end_with_all_under_it(act, share_id, why)
     for consent in Consent.objects.filter(account=account, ended_at=None):
         consents.end(act, consent)
-    Application.objects.filter(account=account, status=Application.Status.WAITING).update(
-        status=Application.Status.WITHDRAWN
-    )
+    for application in Application.objects.filter(still_open(), account=account):
+        applications.call_off(act, application)
     account.status, account.frozen_at = Account.Status.CLOSED, None
     account.save(update_fields=["status", "name", "frozen_at"])
     about = Resource("account", str(account.id), account.owner_id, classification=account.classification)

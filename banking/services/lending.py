@@ -12,7 +12,7 @@ from accounts.models import Approval, Attempt, User
 from accounts.services import approvals
 from accounts.services.approvals import Kind, Line, Plan, Terms
 from accounts.services.signatures import Binding
-from audit.models import EventType
+from audit.models import Event, EventType, Result
 from audit.services.trail import Act, audited, record
 from banking.ledger import digests, posting
 from banking.models import Account, Application, Loan
@@ -169,7 +169,11 @@ def _concerns(actor: Actor, terms: Terms) -> Resource:
     had_a_hand = actor.id in (application.manager_id, application.decided_by_id, application.requested_by_id)
     manages = Account.objects.filter(owner=application.customer, manager=actor.id).exists()
     invited = invited_by(actor.id).filter(customer_id=application.customer_id).exists()
-    is_conflicted = actor.uses_staff_power and (had_a_hand or manages or invited)
+    # Or handing an account to a colleague for an hour would do.
+    theirs = Event.objects.filter(user_id=actor.id, customer_id=application.customer_id, result=Result.SUCCESS)
+    moved = theirs.filter(event_type=EventType.ACCOUNT_MOVED, timestamp__gte=application.created_at).exists()
+    remarked = application.remarks.filter(author=actor.id).exists()
+    is_conflicted = actor.uses_staff_power and (had_a_hand or manages or invited or moved or remarked)
     return replace(resource_for(actor, application), manager_ids=frozenset({actor.id}), is_conflicted=is_conflicted)
 
 

@@ -4,6 +4,7 @@ from uuid import UUID
 
 from django.utils.translation import gettext as _
 
+from accounts.access import actors
 from accounts.models import Branch, User
 from accounts.services import notices
 from accounts.services.cases import clean_reason
@@ -55,7 +56,7 @@ def move_account(*, actor: Actor, account_id: UUID, branch: str, manager_id: UUI
         )
         if manager is not None:
             account.save(update_fields=["branch", "manager"])
-        if manager is None or not _could_manage(branches.as_manager(manager, actor), account):
+        if manager is None or not _could_manage(actors.wherever_they_are(manager, actor.origin), account):
             message = _("They cannot manage it: it may be theirs, outside their branch, or above their clearance.")
             raise InvalidInput("manager_unavailable", message, field="manager")
         Application.objects.filter(account=account).update(branch=branch, manager=manager)

@@ -8,6 +8,7 @@ from django.utils import dateformat
 from django.utils.translation import gettext as _
 
 from accounts.models import User
+from accounts.services import notices
 from audit.models import EventType, Result
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited, record
@@ -121,6 +122,8 @@ def _fall_behind(books: _Books, why: str) -> None:
         )
         advice = _("We will go on trying. Put the money in the account, see that it is not frozen, or contact us.")
         books.tell(_("Your loan is overdue"), words % facts, advice)
+        if (manager := loan.account.manager) and manager.is_active:
+            notices.tell(manager, actor, _("A loan is overdue"), _("It is in your list, under Accounts."))
     loan.save(update_fields=["retry_at", "noticed_number"])
 
 

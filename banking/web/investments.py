@@ -32,6 +32,7 @@ def portfolio_context(request: Request, customer_id: UUID) -> dict[str, Any]:
 def portfolio(request: Request) -> HttpResponse:
     actor = request.actor
     context = portfolio_context(request, actor.id) | {"instruments": investments.visible(actor)}
+    context["classes"] = investments.classes_seen_by(actor)
     context["advisors"] = advisors.own_advisors(actor) if offers(actor, Permission.VIEW_ADVISOR) else []
     return render(request, "banking/portfolio.html", context)
 

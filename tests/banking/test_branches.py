@@ -6,13 +6,16 @@ import pytest
 from django.db.models import Sum
 
 from accounts.models import Policy
+from accounts.selectors import people
 from accounts.services import erasure
 from audit.models import Change, Event
-from banking.models import Account
+from audit.selectors import trail
+from audit.selectors.filters import Filters
+from banking.models import Account, Remark
 from banking.selectors import branch
-from banking.services import applications, leaving, moving
+from banking.services import applications, leaving
 from tests.support.admin import WHY, code_of, form_on
-from tests.support.branches import acting_for, ask_for_account, ask_for_loan, decide, offer
+from tests.support.branches import accept, ask_for_account, ask_for_loan, decide, move, offer
 from tests.support.everyday import faults, fresh
 from tests.support.sample import text
 
@@ -23,13 +26,6 @@ def listed(bank, name):
     found = branch.listing(bank.staff(name))
     assert (found.count, found.total_minor) == (len(found.page.rows), sum(a.balance_minor for a in found.page.rows))
     return set(found.page.rows)
-
-
-def move(bank, account, by="manager", to="manager2", branch="NORTH"):
-    with acting_for(bank, by, account.owner.username) as actor:
-        return moving.move_account(
-            actor=actor, account_id=account.id, branch=branch, manager_id=bank.user(to).id, reason=WHY
-        )
 
 
 def test_an_officer_sees_the_branchs_balances_and_totals_and_never_a_movement(bank):
@@ -178,6 +174,39 @@ def test_a_request_made_above_does_not_exist_below_until_it_is_decided(bank, by,
     assert [secrets_in(everything_read_by(bank, name, application)) for name in below] == [{"decision"}] * len(below)
 
 
+def test_a_manager_who_names_another_still_writes_as_a_manager(bank):
+    client, url = bank.browser("manager"), f"/admin/banking/application/account/{bank.user('customer').id}/"
+    bank.open_case("manager", "customer")
+    form = {"name": "New", "manager": bank.user("manager2").id, "remark": "manager-WORDS"}
+    assert "The request is with Micah" in text(client.post(url, form_on(client.get(url)) | form, follow=True))
+    application = Remark.objects.latest("id").application
+    assert [secrets_in(everything_read_by(bank, name, application)) for name in ("officer", "manager2")] == [
+        set(),
+        {"manager"},
+    ]
+
+
+def test_an_officer_who_is_support_too_finds_only_the_decision_in_the_trail(bank):
+    bank.give_role("officer", "support")
+    application = accept(bank, offer(bank, ask_for_loan(bank, by="manager", remark="An assessment")))
+    bank.open_case("compliance", "customer")
+    bank.approve(application.approval, "compliance")
+    bank.open_case("officer", "customer")
+    events, _act = trail.matching(bank.staff("officer"), Filters(), people.describe_user)
+    seen = events.filter(id__in=bank.events(), resource_type__in=("application", "approval"))
+    assert set(seen.values_list("event_type", flat=True)) == {"loan_offered", "loan_accepted", "loan_paid_out"}
+
+
+def test_a_manager_keeps_no_reach_by_a_request_of_their_own_or_one_that_is_left(bank, clock):
+    theirs = ask_for_account(bank, manager="manager2")
+    ask_for_account(bank, "manager2", manager="manager2")
+    applications.withdraw(actor=bank.actor("customer"), application_id=theirs.id)
+    assert code_of(bank.open_case, "manager2", "customer") == "out_of_reach"
+    left = ask_for_account(bank, manager="manager2")
+    clock.shift(applications.LIFETIME)
+    assert (fresh(left).state, code_of(bank.open_case, "manager2", "customer")) == ("expired", "out_of_reach")
+
+
 def test_erasure_takes_what_was_written_on_requests(bank):
     kim = bank.add_user("kim", "customer")
     application = ask_for_account(bank, "kim", remark="I live at 1 Fictional Lane")
@@ -217,7 +246,7 @@ def test_a_national_id_is_revealed_only_on_a_trusted_device_and_the_customer_see
     client, url = bank.browser("compliance"), f"/admin/banking/customer/{bank.user('customer').id}/national-id/"
     bank.open_case("compliance", "customer")
     assert client.post(url).status_code == 403
-    Policy.objects.filter(terms__untrusted_device=True).update(enabled=False)
+    Policy.objects.filter(key="reveal-device").update(enabled=False)
     assert "000-18-4318" in text(client.post(url))
     assert "Your national ID, in full" in text(bank.browser("customer").get("/activity/staff-access/"))
     assert "4318" not in str(list(bank.events().values("details")))

@@ -5,7 +5,7 @@ import pytest
 from banking.models import Entry
 from banking.services import accounts, closing, own_limits
 from tests.support.admin import WHY, code_of
-from tests.support.branches import accept, agree_to_close, ask_for_loan, close, lend, offer, place, start_closure
+from tests.support.branches import accept, agree_to_close, ask_for_loan, close, lend, move, offer, place, start_closure
 from tests.support.everyday import code_for, faults, fresh, pay_large, schedule, today
 from tests.support.sample import text
 
@@ -145,3 +145,15 @@ def test_a_manager_who_has_joined_the_account_cannot_close_it(bank, account):
     bank.give_role("manager", "customer")
     bank.share("customer", "manager", account=account)
     assert code_of(close, bank, closure) == "own_affairs"
+
+
+def test_administrators_are_told_of_an_account_with_no_manager_and_a_waiting_request_ends_with_it(bank):
+    account = bank.open_account("customer")
+    waiting, closure = (
+        ask_for_loan(bank, account=account),
+        agree_to_close(bank, start_closure(bank, account, "customer")),
+    )
+    assert bank.subjects("admin") == ["An account needs a manager"]
+    move(bank, account, by="admin", branch="MAIN")
+    close(bank, closure, "manager2")
+    assert (fresh(waiting).status, bank.events(event_type="application_withdrawn").count()) == ("withdrawn", 1)

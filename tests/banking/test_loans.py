@@ -13,7 +13,7 @@ from banking.models.loan_plan import PLAN_FIELDS
 from banking.selectors import loans
 from banking.services import applications, lending, loan_plans, own_limits, repaying
 from tests.support.admin import WHY, code_of, form_on, page_of
-from tests.support.branches import accept, ask_for_loan, decide, lend, offer, plan
+from tests.support.branches import accept, ask_for_loan, decide, lend, move, offer, plan
 from tests.support.everyday import code_for, faults, fresh, local, today
 from tests.support.sample import text
 
@@ -118,18 +118,22 @@ def test_the_payout_takes_the_customers_factor_and_a_second_person_and_happens_o
     assert code_of(lending.accept_loan, actor=bank.actor("premium"), **theirs) == "not_found"
     request = accept(bank, application).approval
     assert (accept(bank, application).approval, fresh(account).balance_minor) == (request, 0)
+    told = {each["to"] for each in bank.mail() if "A customer asks for this: Pay out a loan" in each["body"]}
+    assert told == {"manager2@bank.example", "compliance@bank.example"}
     refusals = [code_of(bank.approve, request, name) for name in ("manager", "officer", "admin")]
     assert refusals == ["conflict_of_interest", "no_permission", "no_permission"]
 
     bank.approve(request, "manager2")
     assert code_of(bank.approve, request, "compliance") == "request_approved"
     assert (fresh(account).balance_minor, banks("loans"), faults()) == (1_000_00, lent - 1_000_00, [])
-    assert bank.subjects("customer") == ["We can offer you a loan", "Your loan has been paid out"]
+    assert bank.subjects("customer") == ["Your loan has been paid out"]
     with pytest.raises(DatabaseError, match="never change"), transaction.atomic():
         Loan.objects.update(rate=0)
 
 
-@pytest.mark.parametrize("tie", ["manages another account", "invited", "shares it", "asked for it"])
+@pytest.mark.parametrize(
+    "tie", ["manages another account", "invited", "shares it", "asked for it", "gave an account away"]
+)
 def test_who_has_a_tie_to_the_borrower_cannot_approve_the_payout(bank, tie):
     if tie == "invited":
         client, url = bank.browser("manager2"), "/admin/accounts/registration/customer/"
@@ -150,8 +154,10 @@ def test_who_has_a_tie_to_the_borrower_cannot_approve_the_payout(bank, tie):
         application = lending.accept_loan(**mine, code=passkey.get(lending.offer_confirmation(**mine)))
     else:
         application = accept(bank, application)
-    if tie == "manages another account":
-        bank.open_account(name, manager_id=bank.user("manager2").id)
+    if tie in ("manages another account", "gave an account away"):
+        other = bank.open_account(name, manager_id=bank.user("manager2").id)
+    if tie == "gave an account away":
+        move(bank, other, by="manager2", to="manager")
     if tie == "shares it":
         bank.give_role("manager2", "customer")
         bank.share(name, "manager2", account=account)
@@ -202,6 +208,8 @@ def test_arrears_are_noticed_once_tried_again_and_caught_up(bank, clock, loan, a
     assert (fresh(loan).state, fresh(account).balance_minor) == ("in_arrears", 50_00)
     assert bank.subjects("customer").count("Your loan is overdue") == 1
     assert "An instalment of your loan is overdue" in text(bank.browser("customer").get("/"))
+    assert bank.subjects("manager").count("A loan is overdue") == 1
+    assert str(loan.id) in text(bank.browser("manager").get("/admin/banking/account/"))
     collect(clock, "04-01 09:00")
     assert [m["body"] for m in bank.mail("customer") if "213.24 USD is overdue" in m["body"]]
 

@@ -93,7 +93,7 @@ def joins(installed, manager, kim):
     manager.press("Invit")
     kim.page.goto(link_in(installed.take_mail("kim", "token=")))
     kim.fill(password=PASSWORD, password_again=PASSWORD)
-    kim.press(re.compile("Continue|Finish"))
+    kim.press("Finish")
     kim.page.goto("/login/")
     kim.sign_in("kim", PASSWORD)
     return kim
@@ -156,11 +156,10 @@ def pays_for_the_first_time(installed, kim, number):
     kim.page.goto("/transfers/new/")
     kim.fill(to_account_number=number, payee_name="Drew Example", amount="20")
     kim.press("Review")
-    kim.press(re.compile("Continue|Confirm|Pay "))
+    kim.press("Continue")
     kim.fill(code=digits_at(payment_code, positions_on(kim.text)))
-    kim.press(re.compile("Confirm|Pay "))
-    kim.page.goto("/")
-    kim.sees("980.00")
+    kim.press("Confirm and pay")
+    kim.sees("Payment made", "20.00")
 
 
 def invests(premium, analyst, compliance):
@@ -223,5 +222,5 @@ def closes_an_account(customer, manager):
     manager.sees("The account is closed")
     customer.page.goto("/")
     customer.look("after-closing")
-    customer.follow("Savings")
+    customer.follow(re.compile("^Savings$"))
     customer.sees("This account is closed", "Closing balance")

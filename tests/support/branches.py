@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from accounts.models import Case
 from banking.models import Instrument, Loan, LoanPlan
 from banking.rules.loans import LoanTerms
-from banking.services import applications, closing, instruments, lending, trading
+from banking.services import applications, closing, instruments, lending, moving, trading
 from paysecure.core import clock
 from tests.support.admin import WHY
 from tests.support.everyday import code_for, fresh
@@ -66,6 +66,12 @@ def lend(bank, *terms, rate=1100, **more):
     application = accept(bank, offer(bank, ask_for_loan(bank, *terms, **more), rate=rate))
     bank.approve(application.approval, "compliance")
     return Loan.objects.get(application=application)
+
+
+def move(bank, account, by="manager", to="manager2", branch="NORTH"):
+    with acting_for(bank, by, account.owner.username) as actor:
+        where = {"branch": branch, "manager_id": bank.user(to).id}
+        return moving.move_account(actor=actor, account_id=account.id, reason=WHY, **where)
 
 
 def start_closure(bank, account, by="manager"):
