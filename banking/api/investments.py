@@ -73,7 +73,7 @@ class PortfolioReply(TypedDict):
 class TradeReply(TypedDict):
     """`status` is open, settled, rejected, cancelled or expired. `limit` and `price` are for one unit.
 
-    One that was placed for the customer has a `confirmation` until they agree.
+    One that was placed for the customer is not `agreed` at first. Read alone, it then has a `confirmation`.
     """
 
     id: UUID
@@ -87,6 +87,7 @@ class TradeReply(TypedDict):
     limit: str
     price: str | None
     currency: str
+    agreed: bool
     placed_by: str
     placed_at: datetime
     expires_at: datetime
@@ -115,9 +116,8 @@ def _instrument(currency: Currency, stale_before: date, instrument: Instrument) 
     }
 
 
-def _trade(actor: Actor, trade: Trade) -> TradeReply:
-    currency = actor.bank.currency
-    shown: TradeReply = {
+def _listed(currency: Currency, trade: Trade) -> TradeReply:
+    return {
         "id": trade.id,
         "reference": trade.reference,
         "status": trade.state,
@@ -129,10 +129,15 @@ def _trade(actor: Actor, trade: Trade) -> TradeReply:
         "limit": currency.plain(trade.limit_minor),
         "price": currency.plain(trade.price_minor) if trade.price_minor else None,
         "currency": currency.code,
+        "agreed": trade.agreed_at is not None,
         "placed_by": trade.placed_by.name,
         "placed_at": trade.placed_at,
         "expires_at": trade.expires_at,
     }
+
+
+def _trade(actor: Actor, trade: Trade) -> TradeReply:
+    shown = _listed(actor.bank.currency, trade)
     if trade.state == Trade.Status.OPEN and not trade.agreed_at:
         shown["confirmation"] = as_confirmation(consenting.prompt_for(actor))
     return shown
@@ -185,7 +190,7 @@ class Trades(_Reading):
     @Operation("listInvestmentOrders", "The customer's orders", TradeReply, listed=True, query=PageQuery)
     def get(self, request: Request) -> Response:
         page = investments.trades_of(self.actor, self.actor.id, **PageQuery.read(request.query_params))
-        return listing(request, page, partial(_trade, self.actor))
+        return listing(request, page, partial(_listed, self.actor.bank.currency))
 
 
 class OneTrade(_Reading):

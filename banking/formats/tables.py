@@ -90,6 +90,8 @@ def read_table(content: bytes, required: Collection[str], optional: Collection[s
 def read_amount(cell: str, currency: Currency) -> int:
     """With either decimal mark. Raises ValueError, whose text says why."""
     match = _GROUPED.fullmatch(cell.removeprefix(currency.code).removesuffix(currency.code).strip())
+    if re.fullmatch(r"[0-9.,]+[Ee][+-]?[0-9]+", cell):
+        raise ValueError(_("a number with an exponent may have lost digits. Format the column as plain numbers"))
     if match is None or (match["by"] and match["by"] == match["mark"]):
         raise ValueError(_("it is not an amount like %s") % currency.plain(currency.example_minor))
     whole, part = re.sub("[^0-9]", "", match["whole"]), (match["part"] or "").rstrip("0")

@@ -1,4 +1,4 @@
-"""The sample bank's instruments, their prices, and two portfolios. None of the instruments exists."""
+"""The sample bank's instruments, their prices, and a portfolio. None of the instruments exists."""
 
 from functools import partial
 
@@ -30,10 +30,10 @@ def set_prices(*, latest: bool) -> None:
     approve(asked, "compliance", "Checked against the sheet")
 
 
-def _buy(actor: Actor, owner: str, place: int, symbol: str, units: int) -> Trade:
+def _buy(actor: Actor, symbol: str, units: int) -> Trade:
     instrument = Instrument.objects.get(symbol=symbol)
     terms = trading.TradeTerms(
-        account_id=account_of(owner, place).id,
+        account_id=account_of("premium").id,
         instrument_id=instrument.id,
         side=Trade.Side.BUY,
         units=units,
@@ -51,18 +51,14 @@ def _begin() -> None:
         approve(add(symbol=symbol, name=name, kind=kind, can_be_bought=True), "compliance", "Prospectus read")
     set_prices(latest=False)
     for symbol, units in (("WORLD", 60), ("GREEN", 80)):
-        _buy(acting("premium"), "premium", 0, symbol, units)
+        _buy(acting("premium"), symbol, units)
 
 
-def _advise(staff: str, owner: str, place: int, symbol: str, units: int) -> None:
-    advisor = history.open_case(staff, owner, Purpose.CUSTOMER_REQUEST, "Their yearly review of savings")
-    trade = _buy(advisor, owner, place, symbol, units)
-    trading.consent_to_order(actor=acting(owner), trade_id=trade.id, method=Method.TOTP, code=app_code(owner))
+def _advise() -> None:
+    analyst = history.open_case("analyst", "premium", Purpose.CUSTOMER_REQUEST, "Their yearly review of savings")
+    trade = _buy(analyst, "BOND30", 30)
+    trading.consent_to_order(actor=acting("premium"), trade_id=trade.id, method=Method.TOTP, code=app_code("premium"))
 
 
 # By how many days ago. A price lasts three.
-DEEDS: dict[int, history.Deed] = {
-    120: _begin,
-    119: partial(_advise, "analyst", "premium", 0, "BOND30", 30),
-    118: partial(_advise, "advisor", "customer", 1, "NEST", 20),
-}
+DEEDS = {120: _begin, 119: _advise}

@@ -30,7 +30,6 @@ from paysecure.core.bank import Bank
 from paysecure.core.decision import decide
 from paysecure.core.errors import RuleBroken
 from paysecure.core.permissions import Permission
-from paysecure.core.policy import wherever_and_whenever
 from paysecure.core.resource import Resource
 from paysecure.core.text import mask
 from paysecure.db.validation import clean_text
@@ -88,8 +87,7 @@ def lock(instruction: Instruction) -> User:
 
 def as_absent_payer(instruction: Instruction) -> Act:
     """With the decision on whether they may still pay. Their time and place were checked as they confirmed."""
-    payer = actors.as_if_signed_in(instruction.payer, Origin(Channel.JOB), capacity=Capacity.CUSTOMER)
-    payer = replace(payer, policies=wherever_and_whenever(payer.policies))
+    payer = actors.wherever_they_are(instruction.payer, Origin(Channel.JOB), capacity=Capacity.CUSTOMER)
     source = resource_of(accounts_as_seen_by(payer).get(id=instruction.source_id))
     return Act(payer, PAY, source, decide(payer, PAY, source, clock.now()))
 

@@ -197,7 +197,7 @@ def test_one_left_waiting_raises_one_alert_a_day(bank, clock):
 
 def test_a_reserve_changed_by_hand_is_found(bank, held):
     Transfer.objects.filter(id=held.id).update(status="needs_confirmation")
-    assert "has 300000 minor units reserved, but its held payments come to 0" in faults()[0]
+    assert "has 300000 minor units reserved, but its held payments and open orders come to 0" in faults()[0]
 
 
 def test_a_flag_is_for_moderators_alone_and_stops_nothing(bank):

@@ -51,6 +51,7 @@ def test_each_class_is_seen_only_by_the_roles_named(bank, name):
 
 
 def test_customers_see_ordinary_instruments_and_whatever_they_hold(bank):
+    agree_to_order(bank, validate(bank, place(bank, symbol="NEST", by="advisor", account=bank.account("customer"))))
     for name, seen in (("customer2", ORDINARY), ("customer", ORDINARY | {"NEST"}), ("premium", HELD)):
         assert (
             symbols_in(bank.browser(name).get("/investments/")) == symbols_in(bank.api(name).get("instruments")) == seen

@@ -39,7 +39,7 @@ def test_each_usual_way_of_saving_gives_the_same(content):
         ("symbol,price\nAB,1,50", "more cells than the headings"),
         ("symbol,price\nAB,1.0001", "USD has 2 decimals"),
         ("symbol,price\nAB,-1", "not an amount"),
-        ("symbol,price\nAB,1e3", "not an amount"),
+        ("symbol,price\nAB,1.29E+03", "exponent"),
         ("symbol,price\nAB,0", "above zero"),
         ("symbol,price\nAB," + "9" * 30, "too large"),
         ("symbol,price,date\nAB,1,03/04/2027", "not a date like"),
