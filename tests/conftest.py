@@ -1,3 +1,4 @@
+import gc
 import os
 import sqlite3
 from contextlib import closing, contextmanager
@@ -27,6 +28,12 @@ def pytest_runtest_makereport(item, call):
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"In CI a skip is a failure: {report.longrepr}"
     return report
+
+
+def pytest_collection_finish():
+    """All that is imported by now lives to the end, so the collector need not walk it again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 @pytest.fixture(scope="session")

@@ -46,6 +46,7 @@ def one(request: Request, approval_id: UUID) -> HttpResponse:
     effects, stale = requests.outlook(request.actor, shown)
     context = {"form": form, "shown": shown, "lines": lines, "effects": effects, "stale": stale}
     context["only_adds"] = not any(line.before for line in lines or ())
+    context["as_of_now"] = requests.as_of_now(request.actor, shown)
     context["is_theirs"] = approvals.is_their_request(request.actor, shown.request)
     context["has_no_approver"] = requests.has_no_approver(shown.request)
     return staff_page(request, "admin/approval.html", shown.title, **context)

@@ -5,6 +5,7 @@ from django.contrib.sessions.base_session import AbstractBaseSession
 
 from paysecure.core import clock
 from paysecure.db.keys import keyring
+from paysecure.db.lookups import one_or_none
 
 
 def _stored_key(session_key: str) -> str:
@@ -14,7 +15,7 @@ def _stored_key(session_key: str) -> str:
 class SessionStore(db.SessionStore):
     def _get_session_from_db(self) -> AbstractBaseSession | None:
         live = self.model.objects.filter(expire_date__gt=clock.now())
-        found = live.filter(session_key=_stored_key(self.session_key or "")).first()
+        found = one_or_none(live.filter(session_key=_stored_key(self.session_key or "")))
         if found is None:
             self._session_key = None
         return found

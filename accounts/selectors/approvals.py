@@ -84,6 +84,13 @@ def outlook(actor: Actor, shown: Shown) -> tuple[list[Effect], str]:
         return [], stale.extra["why"]
 
 
+def as_of_now(actor: Actor, shown: Shown) -> str:
+    """The request comes from `read`."""
+    request, say = shown.request, KINDS[shown.request.kind].as_of_now
+    is_asked = shown.may_decide and request.state == Approval.Status.PENDING
+    return say(actor, request.content["terms"]) if say and is_asked and request.content else ""
+
+
 def has_no_approver(request: Approval) -> bool:
     return request.state == Approval.Status.PENDING and not any(u.has_usable_password() for u in approvers_of(request))
 

@@ -16,6 +16,7 @@ from paysecure.core.actor import Actor, Reach
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource, own_user
 from paysecure.core.text import fold
+from paysecure.db.lookups import one_or_none
 
 
 def find(username_or_email: str) -> User | None:
@@ -43,7 +44,7 @@ def customers() -> QuerySet[User]:
 
 def customer_for(actor: Actor, customer_id: UUID, *, to: Permission, **details: Any) -> tuple[User, Act]:
     """Fetch and check in one call."""
-    customer = customers().select_related("branch").filter(id=customer_id).first()
+    customer = one_or_none(customers().select_related("branch").filter(id=customer_id))
     if customer is None:
         raise missing(actor, to, "user", customer_id)
     return customer, require(actor, to, describe(customer, actor), **details)

@@ -76,6 +76,8 @@ class Kind:
     is_by_customer: bool = False
     # Called when it is rejected, withdrawn or out of date, with that status.
     undo: Callable[[Act, Terms, str], None] | None = None
+    # Words for the approver about what may change without putting the request out of date.
+    as_of_now: Callable[[Actor, Terms], str] | None = None
 
 
 KINDS: dict[str, Kind] = {}

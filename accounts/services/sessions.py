@@ -22,6 +22,7 @@ from paysecure.core import clock
 from paysecure.core.actor import SECOND_FACTORS, Actor, Capacity, Method, Origin, Proof
 from paysecure.core.errors import SignInRequired
 from paysecure.core.resource import own_user
+from paysecure.db.lookups import one_or_none
 
 # A burst of requests costs one write.
 _SEEN_EVERY = timedelta(seconds=1)
@@ -36,7 +37,7 @@ class Session:
 def resume(*, origin: Origin, sign_in_id: UUID, capacity: Capacity) -> Session | Ending | None:
     """The live session; or why it has just been ended; or None if there is none."""
     live = SignIn.objects.filter(id=sign_in_id, ended_at=None)
-    sign_in = live.select_related("user__branch", "browser").first()
+    sign_in = one_or_none(live.select_related("user__branch", "browser"))
     if sign_in is None or sign_in.completed_at is None:
         return None
     actor, now = actors.person(sign_in.user, origin, capacity=capacity), clock.now()

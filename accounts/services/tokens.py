@@ -25,6 +25,7 @@ from paysecure.core.actor import Actor, Method, Origin
 from paysecure.core.errors import AccessDenied, InvalidToken, NotFound, Refusal
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import own_user
+from paysecure.db.lookups import one_or_none
 
 DEMO_SERVICE = "mobile"
 _USE = "use_token"
@@ -42,7 +43,7 @@ class Bearer:
 def stored(token: str) -> AccessToken | None:
     """Only a token that was issued here, letter for letter, has its digest on file. That is more than a signature."""
     issued = AccessToken.objects.select_related("user", "authorization__service__client")
-    return issued.filter(token_checksum=digest_of(token), authorization__isnull=False).first()
+    return one_or_none(issued.filter(token_checksum=digest_of(token), authorization__isnull=False))
 
 
 def _ended(*, expired: bool) -> InvalidToken:

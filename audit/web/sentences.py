@@ -185,7 +185,7 @@ _READS: dict[str, Any] = {
     "banking.view_transactions": _("%(who)s read the history of an account of %(whom)s."),
     "banking.handle_tickets": _("%(who)s read tickets or notes about %(whom)s."),
     "banking.view_portfolio": _("%(who)s read the portfolio of %(whom)s."),
-    "banking.view_applications": _("%(who)s read a request of %(whom)s."),
+    "banking.view_applications": _("%(who)s read what has been asked for %(whom)s."),
     "accounts.reveal_national_id": _("%(who)s revealed the national ID of %(whom)s."),
     "banking.view_books": _("%(who)s read a posting on an account of %(whom)s."),
 }

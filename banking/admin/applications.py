@@ -105,6 +105,8 @@ def _deciding(
         do(actor=request.actor, application_id=application.id, **values)
 
     about, back = f"{application.customer.name} · {application.title}", reverse(_PAGE, args=[application.id])
+    if request.method == "GET" and not application.is_open:
+        return redirect(back)
     return form_page(request, title, form, decide, back=back, about=about, **words)
 
 

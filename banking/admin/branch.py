@@ -57,7 +57,12 @@ def _work(actor: Actor) -> Work | None:
             str(_("Your accounts")),
             bool(count),
         )
-    return Work(_("Requests under way: %d") % len(open_ones), reverse(_HOME), str(_("The branch's accounts")), False)
+    return Work(
+        _("Accounts and loans that have been asked for: %d") % len(open_ones),
+        reverse(_HOME),
+        str(_("The branch's accounts")),
+        False,
+    )
 
 
 site.desk_work.append(_work)

@@ -1,5 +1,6 @@
 """A file of prices: the columns `symbol` and `price`, and `date` if they are not today's."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -20,7 +21,7 @@ class Price(NamedTuple):
     day: date
 
 
-def faulty(faults: list[str]) -> InvalidInput:
+def _faulty(faults: list[str]) -> InvalidInput:
     more = [_("And %d more.") % (len(faults) - _MOST_FAULTS)] * (len(faults) > _MOST_FAULTS)
     return InvalidInput("unreadable_file", faults[0], field="file", faults=faults[:_MOST_FAULTS] + more)
 
@@ -41,8 +42,8 @@ def _price(row: tables.Row, currency: Currency, today: date) -> Price:
     return price
 
 
-def read_prices(content: bytes, currency: Currency, today: date) -> list[Price]:
-    """All of it or none. The refusal lists each bad line."""
+def read_prices(content: bytes, currency: Currency, today: date, priced_on: Mapping[str, date | None]) -> list[Price]:
+    """All of it or none. The refusal lists each bad line. `priced_on` has every symbol, with its last price's day."""
     rows, prices, faults = tables.read_table(content, ("symbol", "price"), ("date",)), dict[str, Price](), []
     if not 1 <= len(rows) <= MOST_ROWS:
         raise tables.unreadable(
@@ -51,10 +52,14 @@ def read_prices(content: bytes, currency: Currency, today: date) -> list[Price]:
     for row in rows:
         try:
             price = _price(row, currency, today)
+            if price.symbol not in priced_on:
+                raise ValueError(_("no instrument has the symbol “%s”") % price.symbol)
+            if price.day < (priced_on[price.symbol] or date.min):
+                raise ValueError(_("%s has a later price already") % price.symbol)
             if prices.setdefault(price.symbol, price) is not price:
                 raise ValueError(_("that symbol is on line %d already") % prices[price.symbol].line)
         except ValueError as why:
             faults.append(_("Line %(line)d: %(why)s.") % {"line": row.line, "why": why})
     if faults:
-        raise faulty(faults)
+        raise _faulty(faults)
     return list(prices.values())

@@ -96,9 +96,9 @@ def read_amount(cell: str, currency: Currency) -> int:
         raise ValueError(_("it is not an amount like %s") % currency.plain(currency.example_minor))
     whole, part = re.sub("[^0-9]", "", match["whole"]), (match["part"] or "").rstrip("0")
     if match["by"] in (",", ".") and not match["mark"] and match["whole"].count(match["by"]) == 1:
-        raise ValueError(
-            _("it could be %(whole)s or a fraction. Write %(whole)s, or add a fourth decimal of 0") % {"whole": whole}
-        )
+        # Where a third decimal is allowed, a fourth of 0 settles it.
+        facts = {"whole": whole, "count": currency.decimals if currency.decimals < 3 else 4}
+        raise ValueError(_("it could be %(whole)s or a fraction. Write %(whole)s, or use %(count)d decimals") % facts)
     if len(part) > currency.decimals:
         raise ValueError(
             _("%(currency)s has %(count)d decimals") % {"currency": currency.code, "count": currency.decimals}

@@ -11,12 +11,13 @@ from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission, Trait
 from paysecure.core.resource import own_user
+from paysecure.db.lookups import one_or_none
 from paysecure.db.paging import PAGE_SIZE, Page, page_of
 
 
 def account_for(actor: Actor, account_id: UUID, *, to: Permission) -> tuple[Account, Act]:
     """Fetch and check in one call. There is no other way to an account from outside."""
-    account = accounts_as_seen_by(actor).select_related("owner").filter(id=account_id).first()
+    account = one_or_none(accounts_as_seen_by(actor).select_related("owner").filter(id=account_id))
     if account is None:
         raise missing(actor, to, "account", account_id)
     return account, require(actor, to, resource_of(account))

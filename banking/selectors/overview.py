@@ -1,5 +1,6 @@
 """What a customer's start page adds to their accounts: the balance by day, and what waits for them."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
@@ -81,7 +82,11 @@ def _to_answer(actor: Actor, own: list[Account]) -> list[Waiting]:
     # One round trip, since nearly always there is nothing.
     first, *rest = (rows.values_list("id", Value(kind)) for kind, (rows, _words) in kinds.items())
     found = sorted(first.union(*rest), key=lambda row: list(kinds).index(row[1])) if own else []
-    return [Waiting(kind, row_id, kinds[kind][1]) for row_id, kind in found]
+    times = Counter(kind for _id, kind in found)
+    return [
+        Waiting(kind, row_id, kinds[kind][1] + (f" ({row_id.hex[:8].upper()})" if times[kind] > 1 else ""))
+        for row_id, kind in found
+    ]
 
 
 def waiting_for(actor: Actor, held: list[Account]) -> list[Waiting]:

@@ -91,7 +91,7 @@ def locked(actor: Actor, application: Application, *, to: Permission | None) -> 
 
 def check_status(application: Application, *statuses: str) -> None:
     if application.state not in statuses:
-        message = _("This request has moved on. It is now: %s.") % application.state_label
+        message = _("That cannot be done to this request as it stands: %s.") % application.state_label
         raise Conflict(f"application_{application.state}", message)
 
 

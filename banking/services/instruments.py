@@ -61,16 +61,8 @@ def _apply_instrument(act: Act, terms: Terms, reason: str) -> None:
 def upload_prices(*, actor: Actor, content: bytes, reason: str) -> Approval | None:
     """Instruments that the file leaves out keep their price, which goes stale in time."""
     with audited(require_or_propose(actor, MAINTAIN, INSTRUMENTS)):
-        prices = price_file.read_prices(content, actor.bank.currency, investments.pricing_day())
-        known, faults = {each.symbol: each for each in investments.visible(actor)}, []
-        for price in prices:
-            facts = {"line": price.line, "symbol": price.symbol}
-            if price.symbol not in known:
-                faults.append(_("Line %(line)d: no instrument has the symbol “%(symbol)s”.") % facts)
-            elif price.day < (known[price.symbol].priced_on or date.min):
-                faults.append(_("Line %(line)d: %(symbol)s has a later price already.") % facts)
-        if faults:
-            raise price_file.faulty(faults)
+        known = dict(investments.visible(actor).values_list("symbol", "priced_on"))
+        prices = price_file.read_prices(content, actor.bank.currency, investments.pricing_day(), known)
         terms = {"prices": {each.symbol: [each.price_minor, each.day.isoformat()] for each in prices}}
         return approvals.submit(actor, _PRICES, terms, reason)
 

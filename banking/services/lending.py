@@ -166,7 +166,9 @@ def _application(terms: Terms) -> Application:
 def _concerns(actor: Actor, terms: Terms) -> Resource:
     """Any manager will do who has had no hand in it, and neither invited nor manages the borrower."""
     application = _application(terms)
-    had_a_hand = actor.id in (application.manager_id, application.decided_by_id, application.requested_by_id)
+    # Once it is turned down, the last to decide is whoever rejected the payout.
+    offered_by = application.decided_by_id if application.status == Status.ACCEPTED else None
+    had_a_hand = actor.id in (application.manager_id, offered_by, application.requested_by_id)
     manages = Account.objects.filter(owner=application.customer, manager=actor.id).exists()
     invited = invited_by(actor.id).filter(customer_id=application.customer_id).exists()
     # Or handing an account to a colleague for an hour would do.
@@ -190,7 +192,7 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
         _("Yearly rate"): said["rate"],
         _("Monthly instalment"): said["instalment"],
         _("Into the account"): mask(application.account.number),
-        _("Offered by"): application.decided_by.username,
+        _("Offered by"): application.decided_by.name,
     }
     return Plan(
         _concerns(actor, terms), [Line(label, "", value) for label, value in facts.items()], application.customer

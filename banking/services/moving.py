@@ -18,7 +18,7 @@ from banking.selectors.accounts import account_for
 from banking.selectors.resources import accounts_as_seen_by, resource_of
 from banking.services import payment_notices
 from paysecure.core.actor import Actor
-from paysecure.core.errors import Conflict, InvalidInput
+from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.core.text import mask
 from paysecure.db.validation import check_choice
@@ -48,7 +48,7 @@ def move_account(*, actor: Actor, account_id: UUID, branch: str, manager_id: UUI
         if account.status == Account.Status.CLOSED:
             raise Conflict("account_closed", _("This account is closed."))
         if (account.branch_id, account.manager_id) == (branch, manager_id):
-            return account
+            raise RuleBroken("nothing_to_change", _("That is where it is already. Nothing was changed."))
         is_new = account.manager_id != manager_id
         account.branch_id, account.manager_id = branch, manager_id
         manager = next(

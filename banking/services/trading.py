@@ -136,11 +136,17 @@ def place_order(*, actor: Actor, terms: TradeTerms, idempotency_key: str) -> Tra
         trade.approval = approvals.submit(actor, _OWN if is_own else _ADVISED, {"order": str(trade.id)}, reason)
         trade.save(update_fields=["approval"])
         if not is_own:
-            words = _(
-                "Your advisor has placed an investment order for you. It settles only if you sign in and agree to it."
-            )
-            payment_notices.tell(actor, trade.owner, _("An order waits for your consent"), words)
+            _ask_for_consent(actor, trade)
     return trade
+
+
+def _ask_for_consent(actor: Actor, trade: Trade) -> None:
+    words = _("Your advisor has placed an investment order for you. It settles only if you sign in and agree to it.")
+    cash = _("%(amount)s in your account %(account)s is set aside for it, and you cannot spend that meanwhile.")
+    facts = payment_notices.about(actor, trade.account, trade.at_limit_minor)
+    reserved = cash % facts if trade.is_buy else _("The units that it would sell are set aside meanwhile.")
+    advice = _("If you do not want it, cancel it under Investments.")
+    payment_notices.tell(actor, trade.owner, _("An order waits for your consent"), words, reserved, advice)
 
 
 def _lock(act: Act, trade_id: UUID) -> tuple[Trade, Account]:
@@ -284,6 +290,16 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
     return Plan(_concerns(actor, terms), [Line(label, "", value) for label, value in facts.items()], trade.owner)
 
 
+def _price_now(actor: Actor, terms: Terms) -> str:
+    trade = trades().get(id=terms["order"])
+    try:
+        price = actor.bank.currency.labelled(_price_for(actor, trade))
+    except RuleBroken as refusal:
+        return refusal.message
+    words = _("The price is %(price)s, of %(day)s.") % {"price": price, "day": trade.instrument.priced_on}
+    return f"{words} {_('Approving settles it.') if trade.agreed_at else _('The customer has not agreed yet.')}"
+
+
 def _validate(act: Act, terms: Terms, reason: str) -> None:
     trade, banks = _lock(act, terms["order"])
     trade.validated_at = clock.now()
@@ -310,6 +326,7 @@ _OWN, _ADVISED = (
             always_waits=True,
             is_by_customer=key == "own_order",
             undo=_not_validated,
+            as_of_now=_price_now,
         )
     )
     for key, title in (

@@ -35,6 +35,7 @@ from banking.models import Entry, Payee, PaymentMethod, StandingOrder, Ticket
 from banking.services import consents, transfers
 from paysecure.core import clock
 from paysecure.core.permissions import Permission
+from paysecure.http.routes import entry_of
 from tests.support import branches
 from tests.support.door import Door
 from tests.support.everyday import pay_large, prepare, slip
@@ -393,8 +394,8 @@ NOT_BY_ROLE = {
     *(f"oauth_{name}" for name in ("token", "revoke", "introspect", "userinfo")),
     *("api_schema", "api_docs", "api_invitations"),
 }
-# No route takes the others, so those are tried by one person who gets in and by nobody.
-METHODS, OTHER_METHODS = ("GET", "POST"), ("PUT", "PATCH", "DELETE")
+# Everyone tries those that the route takes. The others are tried by nobody, one who gets in and one who does not.
+METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
 ROUTES = {("admin:" if route.startswith("admin/") else "") + str(found.name): found for route, found in all_routes()}
 
 
@@ -557,14 +558,16 @@ def expected(name, who, has_case):
 def test_route(bank, callers, name):
     url, is_api = address(bank, name), name.startswith("api_")
     form = {"account": bank.account("customer").id} if name.endswith("give_consent") else {}
-    refusals = bank.events(result="denied")
+    refusals, view, admitted = bank.events(result="denied"), ROUTES[name].callback, EXPECTED[name]["in"]
+    taken = [m for m in METHODS if (hasattr(view.cls, m.lower()) if is_api else m in entry_of(view).methods)]
+    thorough = ("nobody", min(admitted, default=""), min(ROLES.keys() - admitted, default=""))
     for has_case in (False, True) if EXPECTED[name]["case"] else (False,):
         for who in sorted(DESK) if has_case else ():
             bank.open_case(who, "customer")
         before = refusals.count()
-        for who in sorted(EVERYONE):
+        for who in sorted(DESK if has_case else EVERYONE):
             (client, cookies), seen = callers[who, is_api], set()
-            for method in METHODS + OTHER_METHODS * (who in ("nobody", min(EXPECTED[name]["in"], default=""))):
+            for method in METHODS if who in thorough else taken:
                 client.cookies = SimpleCookie(cookies)
                 with transaction.atomic():
                     found = outcome(send(client, method, url, form), name)

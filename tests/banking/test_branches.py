@@ -235,6 +235,7 @@ def test_who_cannot_move_an_account_or_be_given_one(bank):
     assert code_of(move, bank, account, by="customer") == "no_permission"
     assert code_of(move, bank, account, by="manager2") == "out_of_reach"
     assert code_of(move, bank, account, to="teller") == "manager_unavailable"
+    assert code_of(move, bank, account, to="manager", branch="MAIN") == "nothing_to_change"
     assert code_of(move, bank, account, branch="NOWHERE") == "invalid_input"
     assert code_of(move, bank, bank.account("premium", 1)) == "manager_unavailable"
     bank.give_role("admin", "account_manager")

@@ -84,7 +84,8 @@ def test_prices_wait_for_a_compliance_officer_and_a_bad_file_changes_nothing(ban
         form = {"file": SimpleUploadedFile("prices.csv", content.encode()), "reason": WHY}
         return text(client.post("/admin/banking/instrument/prices/", form, follow=True))
 
-    page = send("symbol,price\nWORLD,ten\nGREEN,1\nGREEN,2\n")
+    page = send("symbol,price\nWORLD,ten\nGREEN,1\nGREEN,2\nNOPE,1\n")
+    assert "Line 5: no instrument has" in page
     assert ("Line 2: “ten”" in page, "Line 4: that symbol is on line 3 already" in page) == (True, True)
     assert "no instrument has the symbol “&lt;B&gt;”" in send("symbol,price\n<b>,1\n")
     assert "WORLD has a later price already" in send(f"symbol,price,date\nWORLD,1,{today(-9)}\n")
@@ -118,6 +119,7 @@ def test_a_buy_reserves_cash_at_its_limit_and_settles_once_at_the_current_price(
     assert [code_of(bank.approve, trade.approval, name) for name in ("analyst", "manager")] == ["no_permission"] * 2
 
     set_price(bank, "WORLD", "95.01")
+    assert "The price is 95.01 USD, which is outside" in text(bank.browser("compliance").get(page_of(trade.approval)))
     assert code_of(validate, bank, trade) == "outside_limit"
     set_price(bank, "WORLD", "93.00")
     trade = validate(bank, trade)
@@ -144,6 +146,7 @@ def test_a_sale_reserves_units(bank):
 def test_an_order_placed_for_a_customer_needs_both_their_consent_and_validation(bank, steps):
     trade = place(bank, by="advisor", account=bank.account("customer"))
     assert [each["kind"] for each in bank.api("customer").get("me/waiting").json()["results"]] == ["order"]
+    assert "913.50 USD in your account" in bank.mail("customer")[0]["body"]
     guess = {"trade_id": trade.id, "method": "totp", "code": "000000"}
     assert code_of(trading.consent_to_order, actor=bank.actor("customer"), **guess) == "wrong_code"
     assert code_of(trading.consent_to_order, actor=bank.staff("advisor"), **guess) == "no_permission"

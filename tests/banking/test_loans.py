@@ -6,7 +6,6 @@ import pytest
 from django.db import DatabaseError, transaction
 
 from accounts.models import Approval
-from accounts.services import approvals
 from banking.management import jobs
 from banking.models import Account, Application, Loan
 from banking.models.loan_plan import PLAN_FIELDS
@@ -167,7 +166,8 @@ def test_who_has_a_tie_to_the_borrower_cannot_approve_the_payout(bank, tie):
 
 def test_a_payout_that_is_rejected_withdrawn_or_late_moves_nothing(bank, clock, account):
     rejected, withdrawn, late = (accept(bank, offer(bank, ask_for_loan(bank, account=account))) for _each in range(3))
-    approvals.reject(actor=bank.staff("compliance"), approval_id=rejected.approval_id, comment="SECRET doubts")
+    verdict = {"verdict": "reject", "comment": "SECRET doubts"}
+    assert bank.browser("compliance").post(page_of(rejected.approval), verdict, follow=True).status_code == 200
     applications.withdraw(actor=bank.actor("customer"), application_id=withdrawn.id)
     assert code_of(bank.approve, withdrawn.approval, "compliance") == "request_withdrawn"
     page = text(bank.browser("customer").get(f"/requests/{rejected.id}/"))

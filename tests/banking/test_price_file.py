@@ -13,7 +13,7 @@ TODAY = date(2027, 3, 5)
 
 def read(content):
     content = content if isinstance(content, bytes) else content.encode()
-    return [each[1:] for each in read_prices(content, Currency("USD", 2), TODAY)]
+    return [each[1:] for each in read_prices(content, Currency("USD", 2), TODAY, {"AB": None, "A": None})]
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,10 @@ def test_odd_requests_on_the_wire(installed):
             assert requests.post(f"{transfers}?a=%41", order, headers=odd).status_code == 201
         for content_type in ("text/plain", "multipart/form-data"):
             assert requests.post(transfers, order, headers=headers | {"Content-Type": content_type}).status_code == 415
-        assert requests.post(f"{url}/login/", files={"a": b"x"}, cookies={"csrftoken": "a" * 32}).status_code == 400
+        assert (
+            requests.post(f"{url}/login/", files={"a": b"x", "b": b"x"}, cookies={"csrftoken": "a" * 32}).status_code
+            == 400
+        )
 
         # The answer comes although the body never does.
         connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=30)

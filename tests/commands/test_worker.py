@@ -22,21 +22,25 @@ class Mailbox:
 
 def test_a_dead_mail_server_blocks_nothing_and_gets_everything_when_it_is_back(installed):
     port, mailbox, browser = free_port(), Mailbox(), requests.Session()
+
+    def theirs():
+        return [message for message in mailbox.messages if message["To"] == "customer2@bank.example"]
+
     with installed.serving("serve") as url, installed.working(EMAIL_URL=f"smtp://127.0.0.1:{port}") as log:
         signed_in = post_form(
             browser, f"{url}/login/", username="customer2", password=installed.users["customer2"]["password"]
         )
         assert "Your accounts" in signed_in.text
         post_form(browser, f"{url}/verify/", begin="email_code")
-        eventually(lambda: len(set(re.findall(r"Mail (\S+) was not sent", log.read_text()))) == 2)
+        eventually(lambda: len(set(re.findall(r"Mail (\S+) was not sent", log.read_text()))) >= 2)
 
         server = Controller(mailbox, hostname="127.0.0.1", port=port)
         server.start()
         try:
-            eventually(lambda: len(mailbox.messages) == 2)
+            eventually(lambda: len(theirs()) == 2)
         finally:
             server.stop()
-        by_subject = {message["Subject"]: message for message in mailbox.messages}
+        by_subject = {message["Subject"]: message for message in theirs()}
         assert by_subject.keys() == {"A sign-in from a new device", "Your code"}
         text, page = (by_subject["Your code"].get_body([kind]).get_content() for kind in ("plain", "html"))
         assert code_in(text) == code_in(page)
