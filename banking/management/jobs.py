@@ -16,7 +16,7 @@ from accounts.services import (
     watching,
 )
 from audit.services import counting, forwarding, webhook
-from banking.services import advisors, books, order_runs, reminders, repaying, share_notices, trading
+from banking.services import advisors, books, order_runs, reminders, repaying, settling, share_notices
 from paysecure.core.actor import Actor, Channel
 from paysecure.core.permissions import Permission
 
@@ -58,7 +58,7 @@ def run_prompt() -> None:
 
 def run_orders() -> None:
     actor = _worker()
-    trading.free_expired(actor=actor)
+    settling.free_expired(actor=actor)
     repaying.collect_due(actor=actor)
     order_runs.stop_orphans(actor=actor)
     order_runs.pay_due(actor=actor)

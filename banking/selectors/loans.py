@@ -11,6 +11,7 @@ from audit.services.trail import Act
 from banking.models import Account, Application, Loan, LoanPlan, Repayment
 from banking.rules import loans
 from banking.rules.loans import Bands, Instalment, LoanTerms
+from banking.selectors.accounts import allowed
 from banking.selectors.resources import accounts_as_seen_by, resource_of, resting_on
 from paysecure.core.actor import Actor
 from paysecure.core.bank import Bank
@@ -136,6 +137,12 @@ def loan_for(actor: Actor, loan_id: UUID, *, to: Permission = VIEW) -> tuple[Loa
 def own_loans(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[Loan]:
     require(actor, VIEW, own_user(actor))
     return page_of(_loans().filter(borrower_id=actor.id), by=["paid_out_on", "id"], cursor=cursor, size=size)
+
+
+def being_repaid(actor: Actor, held: list[Account]) -> list[Loan]:
+    """Their own, soonest due first. The accounts come from `held_accounts`."""
+    own = [each for each in allowed(actor, VIEW, held) if each.owner_id == actor.id]
+    return list(_loans().filter(account__in=own).exclude(next_due_on=None).order_by("next_due_on"))
 
 
 def loans_on(actor: Actor, account: Account) -> list[Loan]:

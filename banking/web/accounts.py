@@ -9,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.web.forms import text_field
 from audit.services.enforcement import allows, offers
-from banking.selectors import history, overview, shares, standing_orders
+from banking.selectors import history, loans, overview, shares, standing_orders
 from banking.selectors.accounts import account_for, held_accounts
 from banking.selectors.closures import closure_of
 from banking.services import accounts
@@ -70,6 +70,7 @@ def dashboard(request: Request) -> HttpResponse:
         "waiting": [(each, reverse(_PAGES[each.kind], args=[each.id])) for each in overview.waiting_for(actor, held)],
         "chart": balance_chart(overview.balance_by_day(actor, held)),
         "upcoming": standing_orders.upcoming(actor)[:_UPCOMING_SHOWN] if can_pay else [],
+        "loans": loans.being_repaid(actor, held),
         "latest": history.latest(actor, held),
     }
     return render(request, "banking/dashboard.html", context)

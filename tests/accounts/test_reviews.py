@@ -89,7 +89,7 @@ def test_each_item_shows_when_the_right_was_last_used(bank, clock):
     bank.open_case("advisor", "customer")
     page = text(bank.browser("compliance").get(f"/admin/accounts/review/{review.id}/change/"))
     assert "10 Feb 2100" in page.partition("<strong>advisor")[2].partition("</li>")[0]
-    assert "No recorded use" in page.partition("<strong>analyst")[2].partition("</li>")[0]
+    assert "No recorded use" in page.partition("<strong>planner")[2].partition("</li>")[0]
 
 
 def test_removal_takes_effect_and_an_item_is_decided_once(bank):

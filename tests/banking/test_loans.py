@@ -198,6 +198,7 @@ def test_an_instalment_is_collected_once_on_its_day_into_principal_and_interest(
     assert (fresh(loan).outstanding_minor, fresh(loan).next_due_on) == (1_105_38, date(YEAR, 3, 31))
     page = text(bank.browser("customer").get(f"/loans/{loan.id}/"))
     assert all(figure in page for figure in ("1,105.38", "94.62", "12.00"))
+    assert f"31 Mar {YEAR} · Instalment" in text(bank.browser("customer").get("/"))
 
 
 def test_arrears_are_noticed_once_tried_again_and_caught_up(bank, clock, loan, account):
