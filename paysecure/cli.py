@@ -59,6 +59,8 @@ def load() -> None:
     gc.disable()
     django.setup()
     gc.freeze()
+    # Building one query makes enough objects to start a collection at Python's own threshold, 700.
+    gc.set_threshold(10_000)
     gc.enable()
 
 

@@ -1,5 +1,6 @@
 """Every route, as every role and as nobody. The table is written out by hand: a new route must be added."""
 
+import uuid
 from http.cookies import SimpleCookie
 from urllib.parse import urlsplit
 
@@ -579,10 +580,12 @@ def test_route(bank, callers, name):
             assert seen == {expected(name, who, has_case)}, (who, f"has_case={has_case}")
 
 
-@pytest.mark.parametrize("name", [name for name in EXPECTED if name.startswith("api_")])
-def test_a_session_is_no_token(bank, name):
-    url = address(bank, name)
-    assert bank.browser("customer").get(url).status_code == 401
+def test_a_session_is_no_token(bank):
+    """The token is looked at before any id, so made-up ones will do."""
+    client, made_up = bank.browser("customer"), {"method": "totp", "factor_id": 1}
+    for name in (name for name in EXPECTED if name.startswith("api_")):
+        ids = {argument: made_up.get(argument, uuid.uuid4()) for argument in ROUTES[name].pattern.regex.groupindex}
+        assert client.get(reverse(name, kwargs=ids)).status_code == 401, name
 
 
 def test_a_token_is_no_session(bank):

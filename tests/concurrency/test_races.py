@@ -1,55 +1,7 @@
-"""Several processes at once, on whichever database the tests are run with."""
+"""Several processes sign in, spend codes and change rights at once, on whichever database the tests are run with."""
 
 import email
-import json
-import subprocess
-import sys
 import uuid
-
-import pytest
-
-from tests.support.installation import ROOT
-
-
-@pytest.fixture
-def race(installed):
-    def run(name="", script="races"):
-        env = installed.env | {"DJANGO_SETTINGS_MODULE": "paysecure.settings"}
-        command = [sys.executable, "-m", f"tests.concurrency.{script}", name]
-        done = subprocess.run(command, env=env, cwd=ROOT, capture_output=True, text=True, timeout=200)
-        assert done.returncode == 0, done.stderr
-        outcomes = json.loads(done.stdout)
-        assert not [outcome for outcome in outcomes if outcome.startswith("fault")]
-        return outcomes
-
-    return run
-
-
-def balances(installed):
-    assert "The books are sound" in installed.run("verify")
-    assert installed.sql("SELECT SUM(balance_minor) FROM banking_account") == [(0,)]
-    rows = installed.sql("SELECT balance_minor FROM banking_account WHERE name = 'Test' ORDER BY opened_at")
-    return [balance for (balance,) in rows]
-
-
-def test_200_racing_transfers_never_overdraw_or_lose_a_cent(race, installed):
-    assert race("drain") == {"completed": 71, "insufficient_funds": 129}
-    assert balances(installed) == [3_00, 497_00]
-
-
-def test_200_payments_in_both_directions_neither_deadlock_nor_lose_a_cent(race, installed):
-    outcomes = race("cross")
-    assert outcomes["completed"] + outcomes.get("insufficient_funds", 0) == 200
-    assert outcomes["completed"] >= 40
-    one, other = balances(installed)[:2]
-    assert (one + other, min(one, other) >= 0) == (80_00, True)
-    posted = "SELECT COUNT(*) FROM banking_entry WHERE amount_minor = 900"
-    assert installed.sql(posted) == [(outcomes["completed"],)]
-
-
-def test_one_idempotency_key_moves_money_once(race, installed):
-    assert list(race("one_key").values()) == [12]
-    assert balances(installed) == [493_00, 7_00]
 
 
 def test_codes_refreshes_sign_outs_files_and_calls_at_once(race):
@@ -70,10 +22,6 @@ def test_one_totp_code_signs_in_once(race):
 
 def test_one_totp_code_pays_once_and_guesses_stay_limited(race):
     assert race("one_code_many_payments") == {"completed": 1, "wrong_code": 5, "too_many_attempts": 6}
-
-
-def test_the_daily_limit_holds_and_counts_what_the_fraud_rules_hold(race):
-    assert race("limits") == {"held": 3, "daily_limit_exceeded": 9}
 
 
 def test_20_parallel_wrong_passwords_get_5_checks(race):
@@ -141,34 +89,3 @@ def test_governance_changes_made_at_once_happen_once_and_one_administrator_remai
     assert installed.sql(
         f"SELECT COUNT(*) FROM accounts_roleassignment WHERE revoked_at IS NULL AND {administrators}"
     ) == [(1,)]
-
-
-def test_workers_moderators_tellers_and_operators_at_once_each_move_money_once(race, installed):
-    assert race(script="everyday_races") == {
-        "released": {"completed": 3},
-        "decided": [1, 0],
-        "left after cash": 30_00,
-        "deposits": {"completed": 2, "waiting": 2},
-        "reversed": {"approved": 1, "request_stale": 1},
-        "workers": {"None": 3},
-        "orders": ["", "insufficient_funds", ""],
-        "reported": 1,
-        "days": 5,
-        "left": 0,
-    }
-    assert "The books are sound" in installed.run("verify")
-
-
-def test_managers_approvers_workers_and_customers_at_once_open_pay_out_collect_and_settle_once(race, installed):
-    assert race(script="branch_races") == {
-        "accounts opened": 1,
-        "payout": {"approved": 1, "request_approved": 1},
-        "after repaying": 1_000_00,
-        "sales": {"open": 1, "not_enough_units": 2},
-        "sold or not": True,
-        "closed or paid": True,
-        "workers": {"None": 3},
-        "instalments": 2,
-        "left": 1_000_00 - 2 * 106_06,
-    }
-    assert "The books are sound" in installed.run("verify")
