@@ -21,6 +21,7 @@ from banking.selectors.closures import closure_for
 from banking.services import accounts, closing, moving
 from banking.web.accounts import NameForm
 from banking.web.forms import id_field
+from banking.web.request_forms import manager_choices
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import Form, posted
@@ -81,8 +82,7 @@ def move(request: Request, account_id: UUID) -> HttpResponse:
     actor = request.actor
     account = _to_change(actor, account_id, moving.permission_to_move(actor, account_id))
     form = MoveForm(posted(request), {"branch": account.branch_id, "manager": account.manager_id})
-    managers = branch.managers(but_for=account.owner_id)
-    form.fields["manager"].widget.choices = [(each.id, f"{each.name}, {each.branch.name}") for each in managers]
+    form.fields["manager"].widget.choices = manager_choices(account.owner_id)
     return form_page(
         request,
         _("Move this account"),

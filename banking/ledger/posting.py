@@ -49,7 +49,7 @@ def check(accounts: Mapping[UUID, Account], legs: Legs, *, is_reversal: bool = F
             and after - account.reserved_minor < account.floor_minor
         ):
             raise RuleBroken("insufficient_funds", _("There is not enough money in the account."), field="amount")
-        if account.status == Account.Status.CLOSED:
+        if account.is_closed:
             raise unknown_payee()
         if abs(amount_minor) > MAX_AMOUNT_MINOR or abs(after) > MAX_BALANCE_MINOR:
             raise RuleBroken("amount_too_large", _("That amount is too large."), field="amount")

@@ -1,4 +1,5 @@
 import uuid
+from datetime import date
 from typing import Any
 
 from auditlog.registry import auditlog
@@ -97,6 +98,11 @@ class Account(Tracked, models.Model):
 
     def concerns(self) -> uuid.UUID | None:
         return self.owner_id
+
+    @property
+    def today(self) -> date:
+        """At its branch."""
+        return clock.now().astimezone(self.branch.zone).date()
 
     @property
     def is_closed(self) -> bool:

@@ -12,7 +12,6 @@ from banking.models.application import Application
 from banking.models.journal import Journal
 from banking.rules import loans
 from banking.rules.recurrence import months_after
-from paysecure.core import clock
 from paysecure.db import guards
 
 
@@ -56,10 +55,6 @@ class Loan(Tracked, models.Model):
     def reference(self) -> str:
         return self.id.hex[:8].upper()
 
-    @property
-    def today(self) -> date:
-        return clock.now().astimezone(self.account.branch.zone).date()
-
     def due_on(self, number: int) -> date:
         return months_after(self.paid_out_on, number)
 
@@ -71,7 +66,7 @@ class Loan(Tracked, models.Model):
 
     @property
     def overdue(self) -> list[loans.Instalment]:
-        return [each for each in self.to_come if self.due_on(each.number) <= self.today]
+        return [each for each in self.to_come if self.due_on(each.number) <= self.account.today]
 
     @property
     def state(self) -> str:

@@ -155,7 +155,7 @@ def loans_on(actor: Actor, account: Account) -> list[Loan]:
 def month_gone(loan: Loan, paid: int) -> Fraction:
     """Of the month that follows that many instalments."""
     start, end = loan.due_on(paid), loan.due_on(paid + 1)
-    return Fraction(max((loan.today - start).days, 0), (end - start).days)
+    return Fraction(max((loan.account.today - start).days, 0), (end - start).days)
 
 
 def owed_today(loan: Loan) -> tuple[int, int]:

@@ -15,6 +15,7 @@ from banking.ledger import digests, posting
 from banking.models import Account, Journal
 from banking.models.account import MAX_ACCOUNT_NAME_LENGTH, OWN_KINDS
 from banking.models.journal import MAX_REFERENCE_LENGTH, Cause
+from banking.models.transfer import MAX_KEY_LENGTH
 from banking.rules.numbers import new_number, read_number
 from banking.selectors.accounts import account_for
 from banking.selectors.resources import accounts_as_seen_by, resource_of
@@ -31,6 +32,10 @@ def unused_number() -> str:
     while Account.objects.filter(number=(number := new_number())).exists():
         pass
     return number
+
+
+def clean_key(idempotency_key: str) -> str:
+    return clean_text(idempotency_key, field="idempotency_key", least=1, most=MAX_KEY_LENGTH)
 
 
 def check_amount(amount_minor: int) -> None:
@@ -121,7 +126,7 @@ def _set_status(actor: Actor, account_id: UUID, reason: str, status: str, event_
     with audited(act):
         reason = clean_reason(reason)
         account = posting.lock_accounts([account_id])[account_id]
-        if account.status == Account.Status.CLOSED:
+        if account.is_closed:
             raise Conflict("account_closed", _("This account is closed."))
         if account.status != status:
             account.status = status

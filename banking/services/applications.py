@@ -20,10 +20,10 @@ from banking.models import Account, Application, Remark
 from banking.models.account import MAX_ACCOUNT_NAME_LENGTH
 from banking.models.application import Rank, still_open
 from banking.models.ticket import MAX_MESSAGE_LENGTH
-from banking.models.transfer import MAX_KEY_LENGTH
 from banking.selectors import branch
 from banking.selectors.applications import VIEW, application_for, deciding, rank_of, resource_for
 from banking.services import accounts, payment_notices
+from banking.services.accounts import clean_key
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import AccessDenied, Conflict, InvalidInput, RuleBroken
@@ -51,7 +51,7 @@ def request_account(
 
 def file(act: Act, terms: dict[str, Any], key: str, remark: str, **derived: Any) -> Application:
     """`terms` are what the requester chose, so the same key must come with the same ones."""
-    actor, key = act.actor, clean_text(key, field="idempotency_key", least=1, most=MAX_KEY_LENGTH)
+    actor, key = act.actor, clean_key(key)
     customer = User.objects.lock(terms["customer_id"])
     if earlier := Application.objects.filter(requested_by_id=actor.id, idempotency_key=key).first():
         if any(getattr(earlier, name) != value for name, value in terms.items()):
@@ -71,11 +71,15 @@ def file(act: Act, terms: dict[str, Any], key: str, remark: str, **derived: Any)
         _write(actor, application, Rank(application.rank), remark)
     record(EventType.APPLICATION_MADE, act.about(resource), kind="loan" if application.is_loan else "account")
     if manager.id != actor.id:
-        address = settings.PAYSECURE_URL + reverse("admin:banking_application_change", args=[application.id])
+        address = _address(application)
         notices.tell(
             manager, actor, _("A request waits for you"), _("An account or a loan has been asked for."), address
         )
     return application
+
+
+def _address(application: Application) -> str:
+    return settings.PAYSECURE_URL + reverse("admin:banking_application_change", args=[application.id])
 
 
 def can_decide(manager: User, actor: Actor, application: Application) -> bool:
@@ -157,7 +161,7 @@ def decide(act: Act, application: Application, status: str, message: str, subjec
     application.save()
     payment_notices.tell(actor, application.customer, subject, words, *filter(None, [message]))
     if application.requested_by_id not in (actor.id, application.customer_id) and application.requested_by.is_active:
-        address = settings.PAYSECURE_URL + reverse("admin:banking_application_change", args=[application.id])
+        address = _address(application)
         notices.tell(
             application.requested_by, actor, _("Your request has been decided"), application.state_label, address
         )

@@ -21,20 +21,19 @@ from banking.ledger import digests, posting
 from banking.models import Account, CashSlip
 from banking.models.cash import SECOND_PERSON
 from banking.models.journal import Cause
-from banking.models.transfer import MAX_KEY_LENGTH
 from banking.rules.payments import strong_methods
 from banking.selectors import cash
 from banking.selectors.accounts import account_for
 from banking.selectors.resources import accounts_as_seen_by, resource_of
 from banking.services import payment_notices
-from banking.services.accounts import check_amount, own_account
+from banking.services.accounts import check_amount, clean_key, own_account
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Method
 from paysecure.core.errors import AccessDenied, Conflict, RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 from paysecure.core.text import mask
-from paysecure.db.validation import check_choice, clean_text
+from paysecure.db.validation import check_choice
 
 HANDLE = Permission.HANDLE_CASH
 Status = CashSlip.Status
@@ -46,7 +45,7 @@ def start_slip(*, actor: Actor, account_id: UUID, kind: str, amount_minor: int, 
     with audited(act):
         check_choice(kind, CashSlip.Kind.values, field="kind")
         check_amount(amount_minor)
-        key = clean_text(idempotency_key, field="idempotency_key", least=1, most=MAX_KEY_LENGTH)
+        key = clean_key(idempotency_key)
         User.objects.lock(actor.id)
         if earlier := cash.slips().filter(teller_id=actor.id, idempotency_key=key).first():
             if (earlier.account_id, earlier.kind, earlier.amount_minor) != (account_id, kind, amount_minor):

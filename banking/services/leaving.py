@@ -84,7 +84,7 @@ def delete_user(*, actor: Actor, user_id: UUID, reason: str) -> None:
         _forget(user)
         for account in owned:
             account.name = _("Closed account")
-            if account.status == Account.Status.CLOSED:
+            if account.is_closed:
                 account.save(update_fields=["name"])
             else:
                 closing.shut(act, account, "user_deleted", reason)

@@ -218,7 +218,7 @@ def _pay_out(act: Act, terms: Terms, reason: str) -> None:
         rate=agreed.rate,
         instalment_minor=level_instalment(agreed),
     )
-    loan.paid_out_on = loan.today
+    loan.paid_out_on = account.today
     loan.next_due_on = first_due_on = loan.due_on(1)
     loan.save(force_insert=True)
     journal, _new = posting.post(

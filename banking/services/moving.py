@@ -45,7 +45,7 @@ def move_account(*, actor: Actor, account_id: UUID, branch: str, manager_id: UUI
         User.objects.lock(account.owner_id)
         lock_accounts([account_id])
         account, act = account_for(actor, account_id, to=permission)
-        if account.status == Account.Status.CLOSED:
+        if account.is_closed:
             raise Conflict("account_closed", _("This account is closed."))
         if (account.branch_id, account.manager_id) == (branch, manager_id):
             raise RuleBroken("nothing_to_change", _("That is where it is already. Nothing was changed."))

@@ -79,7 +79,7 @@ def _set_frozen(actor: Actor, account_id: UUID, permission: Permission) -> Accou
     (account, act), freezing = account_for(actor, account_id, to=permission), permission == RESTRICT
     with audited(act):
         locked = lock_accounts([account_id])[account_id]
-        if locked.status == Account.Status.CLOSED:
+        if locked.is_closed:
             raise Conflict("account_closed", _("This account is closed."))
         account.frozen_at = (locked.frozen_at or clock.now()) if freezing else None
         if account.frozen_at != locked.frozen_at:

@@ -28,7 +28,7 @@ MOST_PAYEES = 200
 
 def account_numbered(number: str) -> Account:
     account = Account.objects.filter(number=number, kind=Account.Kind.CUSTOMER).first()
-    if account is None or account.status == Account.Status.CLOSED:
+    if account is None or account.is_closed:
         raise unknown_payee()
     return account
 

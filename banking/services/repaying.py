@@ -15,18 +15,16 @@ from audit.services.trail import Act, audited, record
 from banking.ledger import digests, posting
 from banking.models import Account, Journal, Loan, Repayment
 from banking.models.journal import Cause
-from banking.models.transfer import MAX_KEY_LENGTH
 from banking.rules import loans as arithmetic
 from banking.selectors import loans
 from banking.services import due_work, payment_notices
-from banking.services.accounts import check_amount, own_account
+from banking.services.accounts import check_amount, clean_key, own_account
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 from paysecure.db.batches import BATCH
-from paysecure.db.validation import clean_text
 
 
 class _Books:
@@ -134,7 +132,7 @@ def repay(*, actor: Actor, loan_id: UUID, amount_minor: int | None, idempotency_
     """
     _loan, act = loans.loan_for(actor, loan_id, to=Permission.REPAY_LOAN)
     with audited(act):
-        typed = clean_text(idempotency_key, field="idempotency_key", least=1, most=MAX_KEY_LENGTH)
+        typed = clean_key(idempotency_key)
         books = _Books(act, loan_id)
         loan, start = books.loan, Cause.LOAN.key(f"{loan_id}:{hashlib.sha256(typed.encode()).hexdigest()}:")
         key = start + str(amount_minor or "all")

@@ -39,7 +39,7 @@ def offer_share(*, actor: Actor, account_id: UUID, to: str, level: str, expires_
             raise InvalidInput("invalid_input", _("Choose one of the options shown."), field="level")
         lock_accounts([account_id])
         account, act = account_for(actor, account_id, to=Permission.SHARE_ACCOUNT)
-        if account.status == Account.Status.CLOSED:
+        if account.is_closed:
             raise Conflict("account_closed", _("This account is closed."))
         own_grant, now = act.grant, clock.now()
         _check_expiry(expires_at, own_grant, now)

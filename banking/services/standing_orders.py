@@ -15,9 +15,8 @@ from accounts.services.signatures import Binding
 from audit.models import EventType
 from audit.services.trail import Act, audited
 from banking.ledger import posting
-from banking.models import Account, StandingOrder
+from banking.models import StandingOrder
 from banking.models.standing_order import FREQUENCIES
-from banking.models.transfer import MAX_KEY_LENGTH
 from banking.rules import payments
 from banking.rules.payments import Order
 from banking.rules.recurrence import Frequency
@@ -25,11 +24,12 @@ from banking.selectors.accounts import account_for
 from banking.selectors.periods import LATEST_DAY
 from banking.selectors.standing_orders import PAY, order_for
 from banking.selectors.transfers import spending
-from banking.services import paying, payment_notices
+from banking.services import consenting, paying, payment_notices
+from banking.services.accounts import clean_key
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, InvalidInput, RuleBroken
-from paysecure.db.validation import check_choice, clean_text
+from paysecure.db.validation import check_choice
 
 Status = StandingOrder.Status
 MOST_ACTIVE, FURTHEST_START = 100, timedelta(days=731)
@@ -40,10 +40,6 @@ class Schedule:
     first_on: date
     frequency: str = Frequency.ONCE
     last_on: date | None = None
-
-
-def today_at(account: Account) -> date:
-    return clock.now().astimezone(account.branch.zone).date()
 
 
 def _check_schedule(schedule: Schedule, today: date) -> None:
@@ -61,14 +57,14 @@ def prepare_order(*, actor: Actor, order: Order, schedule: Schedule, idempotency
     source, act = account_for(actor, order.from_account, to=PAY)
     with audited(act):
         order = paying.clean_order(order)
-        key = clean_text(idempotency_key, field="idempotency_key", least=1, most=MAX_KEY_LENGTH)
+        key = clean_key(idempotency_key)
         User.objects.lock(actor.id)
         if earlier := StandingOrder.objects.filter(payer_id=actor.id, idempotency_key=key).first():
             paying.check_same(order, earlier)
             if any(getattr(earlier, name) != value for name, value in vars(schedule).items()):
                 raise posting.key_reused()
             return earlier
-        _check_schedule(schedule, today_at(source))
+        _check_schedule(schedule, source.today)
         share_id = act.grant.id if act.grant else None
         made = StandingOrder(idempotency_key=key, share_id=share_id, **paying.terms_of(act, order), **vars(schedule))
         _check(actor, made)
@@ -87,7 +83,7 @@ def start_order(*, actor: Actor, order: Order, schedule: Schedule, idempotency_k
 
 def confirmation_of(actor: Actor, order: StandingOrder) -> Prompt:
     """Always a second factor, however small: one confirmation covers every payment to come."""
-    return Prompt(()) if order.between_own_accounts else challenge.ask(actor.id, payments.strong_methods(actor.bank))
+    return Prompt(()) if order.between_own_accounts else consenting.prompt_for(actor)
 
 
 def _check(actor: Actor, order: StandingOrder) -> Prompt:

@@ -19,11 +19,11 @@ from audit.services.trail import Act, audited
 from banking.ledger import posting
 from banking.models import Account, Trade
 from banking.models.investment import MAX_UNITS
-from banking.models.transfer import MAX_KEY_LENGTH
 from banking.selectors import investments
 from banking.selectors.accounts import account_for
 from banking.selectors.investments import PLACE, trade_for, trades
 from banking.services import consenting, payment_notices, settling
+from banking.services.accounts import clean_key
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import InvalidInput, RuleBroken
@@ -31,7 +31,7 @@ from paysecure.core.money import MAX_AMOUNT_MINOR
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 from paysecure.core.text import mask
-from paysecure.db.validation import check_choice, clean_text
+from paysecure.db.validation import check_choice
 
 Status = Trade.Status
 CONSENT, MOST_OPEN = Permission.GIVE_CONSENT, 20
@@ -81,7 +81,7 @@ def preview_order(*, actor: Actor, terms: TradeTerms) -> Trade:
 def place_order(*, actor: Actor, terms: TradeTerms, idempotency_key: str) -> Trade:
     account, act = account_for(actor, terms.account_id, to=PLACE)
     with audited(act):
-        key = clean_text(idempotency_key, field="idempotency_key", least=1, most=MAX_KEY_LENGTH)
+        key = clean_key(idempotency_key)
         actor = approvals.take_turn(actor)
         assert account.owner_id is not None
         User.objects.lock(account.owner_id)

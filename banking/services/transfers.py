@@ -13,17 +13,17 @@ from accounts.services.signatures import Binding
 from audit.models import EventType
 from audit.services.trail import Act, audited
 from banking.models import Transfer
-from banking.models.transfer import EXPIRED, MAX_KEY_LENGTH
+from banking.models.transfer import EXPIRED
 from banking.rules import payments
 from banking.rules.payments import Order as Order
 from banking.selectors.accounts import account_for
 from banking.selectors.transfers import spending, transfer_for
 from banking.services import paying
+from banking.services.accounts import clean_key
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Method
 from paysecure.core.errors import Conflict, RuleBroken
 from paysecure.core.permissions import Permission
-from paysecure.db.validation import clean_text
 
 PAY = Permission.PAY_FROM_ACCOUNT
 Status = Transfer.Status
@@ -134,7 +134,7 @@ def obstacle_to(actor: Actor, transfer: Transfer) -> str | None:
 
 def _prepare(act: Act, order: Order, key: str) -> Transfer:
     actor, order = act.actor, paying.clean_order(order)
-    key = clean_text(key, field="idempotency_key", least=1, most=MAX_KEY_LENGTH)
+    key = clean_key(key)
     User.objects.lock(actor.id)
     earlier = Transfer.objects.select_related("destination").filter(payer_id=actor.id, idempotency_key=key).first()
     if earlier is not None:

@@ -28,6 +28,10 @@ def remark_field(actor: Actor, *, required: bool) -> forms.CharField:
     return field
 
 
+def manager_choices(customer_id: UUID | None) -> list[tuple[UUID, str]]:
+    return [(each.id, f"{each.name}, {each.branch.name}") for each in branch.managers(but_for=customer_id)]
+
+
 class RemarkForm(Form):
     def __init__(self, data: Any, actor: Actor) -> None:
         super().__init__(data)
@@ -41,8 +45,7 @@ class AccountRequestForm(OnceForm):
     def __init__(self, request: Request, customer_id: UUID) -> None:
         self.actor, self.customer_id = request.actor, customer_id
         super().__init__(posted(request), self.actor.bank.currency, {"manager": self.actor.id})
-        managers = branch.managers(but_for=customer_id)
-        self.fields["manager"].widget.choices = [(each.id, f"{each.name}, {each.branch.name}") for each in managers]
+        self.fields["manager"].widget.choices = manager_choices(customer_id)
         self.fields["remark"] = remark_field(self.actor, required=False)
 
     def send(self) -> Application | None:

@@ -94,6 +94,13 @@ def test_a_rejection_needs_a_message_and_ends_the_managers_reach(bank):
     assert code_of(bank.open_case, "manager2", "customer") == "out_of_reach"
 
 
+def test_staff_withdraw_only_their_own_request_and_the_refusal_is_recorded(bank):
+    application = ask_for_account(bank)
+    assert code_of(decide, bank, applications.withdraw, application, "officer") == "not_the_requester"
+    assert (fresh(application).status, bank.events(reason="not_the_requester").count()) == ("waiting", 1)
+    assert decide(bank, applications.withdraw, ask_for_account(bank, "officer"), "officer").status == "withdrawn"
+
+
 def test_who_may_ask_for_whom_and_of_whom(bank):
     assert code_of(ask_for_account, bank, manager="officer") == "manager_unavailable"
     assert code_of(ask_for_account, bank, "officer", "utility") == "out_of_reach"
