@@ -20,6 +20,7 @@ class BankingConfig(AppConfig):
             "cash",
             "classification",
             "corrections",
+            "importing",
             "instruments",
             "lending",
             "loan_plans",

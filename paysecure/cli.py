@@ -18,6 +18,10 @@ Usage: paysecure COMMAND [options]
   init           Create a real bank and its keys
   serve          Run the web server
   worker         Run the job runner
+  import_members Read members and their opening balances from a file, and file them for approval
+  backup         Write the whole bank to one file, while it runs
+  restore        Bring a backup into an empty home, on either database, and verify it
+  rotate_keys    Replace every key, while the bank runs
   verify         Check the books, the audit trail, and that an event accounts for every right
   verify_export  Check an evidence file, with only the bank's public key
   explain        Say whether a user may do something, and why
@@ -52,6 +56,9 @@ WITHDRAWN = (
     "remove_stale_contenttypes",
     "testserver",
 )
+_FOR_A_REAL_BANK = (
+    *("PAYSECURE_URL", "EMAIL_URL", "PAYSECURE_AUDIT_LOG", "PAYSECURE_ALERT_WEBHOOK", "PAYSECURE_REPLICA_URL"),
+)
 
 
 def load() -> None:
@@ -80,8 +87,10 @@ def main() -> None:
         sys.exit(f"`{command}` is not available: it would go around the access decision and the audit trail.")
     if command == "demo":
         # The sample bank stays on this machine, whatever the shell has set for a real one.
-        for name in ("PAYSECURE_URL", "EMAIL_URL", "PAYSECURE_AUDIT_LOG", "PAYSECURE_ALERT_WEBHOOK"):
+        for name in _FOR_A_REAL_BANK:
             os.environ.pop(name, None)
+        os.environ.setdefault("PAYSECURE_LOG_FORMAT", "text")
+        os.environ.setdefault("PAYSECURE_LOG_LEVEL", "warning")
     os.umask(0o077)
     os.environ["DJANGO_SETTINGS_MODULE"] = "paysecure.settings"
     try:

@@ -12,10 +12,12 @@ import environ
 from django.core.exceptions import ImproperlyConfigured
 
 from paysecure.core.card_protocol import BRIDGE_PORT
+from paysecure.home import SQLITE_FILE
 
 LOOPBACK_HOSTS = ("localhost", "127.0.0.1", "[::1]")
 PUBLIC_BREACH_SOURCE = "https://api.pwnedpasswords.com/range/"
 THREADS_PER_PROCESS = 4
+REPLICA = "replica"
 
 
 def home() -> Path:
@@ -44,10 +46,13 @@ def public_url() -> tuple[str, str]:
     return f"{url.scheme}://{host}" + ("" if port in (None, default_port) else f":{port}"), host
 
 
+def _listed(name: str) -> list[str]:
+    return os.environ.get(name, "").replace(",", " ").split()
+
+
 def trusted_proxies() -> list[ipaddress.IPv4Network | ipaddress.IPv6Network]:
-    entries = os.environ.get("PAYSECURE_TRUSTED_PROXIES", "").replace(",", " ").split()
     try:
-        return [ipaddress.ip_network(entry) for entry in entries]
+        return [ipaddress.ip_network(entry) for entry in _listed("PAYSECURE_TRUSTED_PROXIES")]
     except ValueError as error:
         raise ImproperlyConfigured(
             f"PAYSECURE_TRUSTED_PROXIES takes addresses or networks, separated by commas: {error}."
@@ -121,6 +126,8 @@ def audit_log() -> Destination | None:
 class Webhook:
     url: str
     secret: bytes
+    # While the secret is being replaced, each alert is signed with these too.
+    other_secrets: tuple[bytes, ...] = ()
 
 
 def alert_webhook() -> Webhook | None:
@@ -134,15 +141,35 @@ def alert_webhook() -> Webhook | None:
     if not is_safe:
         raise ImproperlyConfigured("PAYSECURE_ALERT_WEBHOOK must start with https://, or with http:// for localhost.")
     try:
-        given = os.environ.get("PAYSECURE_ALERT_WEBHOOK_SECRET", "")
-        secret = base64.b64decode(given.removeprefix("whsec_"), validate=True)
+        given = _listed("PAYSECURE_ALERT_WEBHOOK_SECRET")
+        secrets = [base64.b64decode(each.removeprefix("whsec_"), validate=True) for each in given]
     except ValueError:
-        secret = b""
-    if not 24 <= len(secret) <= 64:
+        secrets = []
+    if not secrets or not all(24 <= len(secret) <= 64 for secret in secrets):
         raise ImproperlyConfigured(
             "PAYSECURE_ALERT_WEBHOOK_SECRET must be 24 to 64 bytes in base64. `openssl rand -base64 32` makes one."
         )
-    return Webhook(value, secret)
+    return Webhook(value, secrets[0], tuple(secrets[1:]))
+
+
+def metrics_tokens() -> list[str]:
+    tokens = _listed("PAYSECURE_METRICS_TOKEN")
+    if not all(32 <= len(token) <= 200 and token.isascii() for token in tokens):
+        raise ImproperlyConfigured(
+            "PAYSECURE_METRICS_TOKEN must be 32 to 200 ASCII characters. `openssl rand -hex 32` makes one."
+        )
+    return tokens
+
+
+def _one_of(name: str, usual: str, other: str) -> str:
+    if (value := (os.environ.get(name) or usual).lower()) not in (usual, other):
+        raise ImproperlyConfigured(f"{name} must be {usual} or {other}.")
+    return value
+
+
+def log() -> tuple[str, str]:
+    """Its format and its level."""
+    return _one_of("PAYSECURE_LOG_FORMAT", "json", "text"), _one_of("PAYSECURE_LOG_LEVEL", "info", "warning").upper()
 
 
 def database(home: Path) -> dict[str, Any]:
@@ -150,7 +177,7 @@ def database(home: Path) -> dict[str, Any]:
     if not url:
         return {
             "ENGINE": "django.db.backends.sqlite3",
-            "NAME": home / "paysecure.sqlite3",
+            "NAME": home / SQLITE_FILE,
             "CONN_MAX_AGE": None,
             "OPTIONS": {
                 # SQLite has no row locks: taking the write lock at BEGIN stands in for them.
@@ -159,19 +186,40 @@ def database(home: Path) -> dict[str, Any]:
                 "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA recursive_triggers=ON",
             },
         }
-    unusable = ImproperlyConfigured(
-        "DATABASE_URL must look like postgres://user:password@host/name. Leave it unset for SQLite."
+    config = _postgresql(
+        url, "DATABASE_URL must look like postgres://user:password@host/name. Leave it unset for SQLite."
     )
+    config["CONN_HEALTH_CHECKS"] = True
+    # The worker has two threads more than a process of the web server.
+    sizes = {"min_size": 1, "max_size": THREADS_PER_PROCESS + 2}
+    # Left to itself, the pool waits longer after each failure, and would come back minutes after the database.
+    config["OPTIONS"]["pool"] = sizes | {"timeout": 5, "reconnect_timeout": 2}
+    return config
+
+
+def replica() -> dict[str, dict[str, Any]]:
+    """It has no pool, so that a dead one is found out at once."""
+    if not (url := os.environ.get("PAYSECURE_REPLICA_URL")):
+        return {}
+    words = "PAYSECURE_REPLICA_URL must look like postgres://user:password@host/name, and needs DATABASE_URL too."
+    if not os.environ.get("DATABASE_URL"):
+        raise ImproperlyConfigured(words)
+    config = _postgresql(url, words)
+    config["OPTIONS"]["options"] = f"{config['OPTIONS'].get('options', '')} -c default_transaction_read_only=on"
+    return {REPLICA: config}
+
+
+def _postgresql(url: str, otherwise: str) -> dict[str, Any]:
+    unusable = ImproperlyConfigured(otherwise)
     try:
         config: dict[str, Any] = environ.Env.db_url_config(url)
     except ValueError:
         raise unusable from None
     if config.get("ENGINE") != "django.db.backends.postgresql" or not config.get("NAME"):
         raise unusable
-    config["CONN_HEALTH_CHECKS"] = True
-    # The worker has one thread more than a process of the web server.
-    config.setdefault("OPTIONS", {})["pool"] = {"min_size": 1, "max_size": THREADS_PER_PROCESS + 1, "timeout": 10}
-    return config
+    # A machine that has lost power sends no refusal, and the system's own patience runs to minutes.
+    patience = {"connect_timeout": 4, "tcp_user_timeout": 15_000, "keepalives_idle": 10, "keepalives_interval": 3}
+    return config | {"OPTIONS": patience | config.get("OPTIONS", {})}
 
 
 def mail() -> dict[str, Any]:

@@ -6,23 +6,37 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from django.core.exceptions import ImproperlyConfigured
 
 from paysecure.core.keyring import Keyring
 
-KEYS_FILE = "keys.json"
+KEYS_FILE, SQLITE_FILE = "keys.json", "paysecure.sqlite3"
 DEMO_ADDRESS_FILE = "demo-address.txt"
 
 
 def write_private(path: Path, content: bytes) -> None:
+    with private_file(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def private_file(path: Path) -> Iterator[IO[bytes]]:
     """Write a file whole or not at all, with mode 0600, and durably."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    with tempfile.NamedTemporaryFile(dir=path.parent, prefix=".", delete=False) as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    Path(file.name).replace(path)
+    descriptor, unfinished = tempfile.mkstemp(dir=path.parent, prefix=".")
+    try:
+        with open(descriptor, "wb") as file:  # noqa: PTH123 (a descriptor)
+            yield file
+            file.flush()
+            os.fsync(descriptor)
+        if os.geteuid() == 0:
+            # Or a command that root ran would leave the bank's own user unable to read its keys.
+            os.chown(unfinished, path.parent.stat().st_uid, -1)
+        Path(unfinished).replace(path)
+    finally:
+        Path(unfinished).unlink(missing_ok=True)
     folder = os.open(path.parent, os.O_RDONLY)
     try:
         os.fsync(folder)

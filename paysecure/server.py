@@ -1,6 +1,7 @@
 """Runs the site under gunicorn, in this process."""
 
 import gc
+import logging
 import socket
 from collections.abc import Callable
 from typing import Any
@@ -8,9 +9,18 @@ from typing import Any
 from django.core.management import CommandError
 from django.db import connection
 from gunicorn.app.base import BaseApplication
+from gunicorn.glogging import Logger
 
 from paysecure.environment import THREADS_PER_PROCESS
+from paysecure.http import metrics
 from paysecure.http.handler import Handler
+
+
+class _OurLog(Logger):  # type: ignore[misc]
+    def setup(self, cfg: Any) -> None:
+        self.loglevel = logging.WARNING
+        self.error_log.setLevel(self.loglevel)
+        self.error_log.propagate = True
 
 
 class _Server(BaseApplication):  # type: ignore[misc]
@@ -51,6 +61,12 @@ def serve(
     connection.close()
     if connection.vendor == "postgresql":
         connection.close_pool()  # type: ignore[attr-defined]
+    forget_counts = metrics.share_between_processes()
+
+    def leave() -> None:
+        forget_counts()
+        on_exit()
+
     _Server(
         {
             "bind": f"fd://{listener.detach()}",
@@ -60,13 +76,13 @@ def serve(
             "threads": THREADS_PER_PROCESS,
             "preload_app": True,
             "graceful_timeout": 10,
-            "loglevel": "warning",
+            "logger_class": _OurLog,
             "control_socket_disable": True,
             # Forwarding headers are judged in one place, paysecure.http.address.
             "forwarded_allow_ips": "",
             "secure_scheme_headers": {},
             "when_ready": lambda arbiter: when_ready(),
             "post_worker_init": lambda worker: in_each(),
-            "on_exit": lambda arbiter: on_exit(),
+            "on_exit": lambda arbiter: leave(),
         }
     ).run()

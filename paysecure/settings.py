@@ -4,7 +4,7 @@ import secrets
 from pathlib import Path
 
 from paysecure import environment
-from paysecure.core.text import MAX_BODY_BYTES
+from paysecure.core.text import MAX_BODY_BYTES, MAX_FILE_BYTES
 from paysecure.home import read_keys
 
 PAYSECURE_HOME = environment.home()
@@ -15,6 +15,7 @@ PAYSECURE_BREACH_SOURCE = environment.breach_source()
 PAYSECURE_CARD_BRIDGE = environment.card_bridge()
 PAYSECURE_AUDIT_LOG = environment.audit_log()
 PAYSECURE_ALERT_WEBHOOK = environment.alert_webhook()
+PAYSECURE_METRICS_TOKENS = environment.metrics_tokens()
 # Only the `demo` command turns this on, in its own process. No variable can.
 PAYSECURE_SERVES_DEMO = False
 
@@ -27,6 +28,7 @@ PAYSECURE_EXAMPLES = _assets / "examples"
 DEBUG = False
 # Without keys nothing is served, but `check` and `migrate` still need a value. It dies with the process.
 SECRET_KEY = PAYSECURE_KEYS.signing_key if PAYSECURE_KEYS else secrets.token_urlsafe(48)
+SECRET_KEY_FALLBACKS = list(PAYSECURE_KEYS.signing_keys.values()) if PAYSECURE_KEYS else []
 ALLOWED_HOSTS = [_host, *environment.LOOPBACK_HOSTS]
 ROOT_URLCONF = "paysecure.urls"
 WSGI_APPLICATION = "paysecure.wsgi.application"
@@ -53,13 +55,16 @@ INSTALLED_APPS = [
 
 MIDDLEWARE = [
     "paysecure.http.middleware.OriginMiddleware",
+    "paysecure.http.middleware.LogMiddleware",
     "csp.middleware.CSPMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "paysecure.http.middleware.PrivacyHeadersMiddleware",
     "paysecure.http.middleware.BodyLimitMiddleware",
+    "paysecure.http.middleware.KeysMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
+    "accounts.gate.middleware.UploadMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
@@ -85,7 +90,7 @@ TEMPLATES = [
 ]
 
 # ATOMIC_REQUESTS stays off: it would roll back the record of a refusal along with the request.
-DATABASES = {"default": environment.database(PAYSECURE_HOME)}
+DATABASES = {"default": environment.database(PAYSECURE_HOME), **environment.replica()}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 LANGUAGE_CODE = "en"
@@ -184,7 +189,8 @@ OAUTH2_PROVIDER = {
 DATA_UPLOAD_MAX_MEMORY_SIZE = MAX_BODY_BYTES
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 600  # The role editor has a box for each permission and two for each role.
 DATA_UPLOAD_MAX_NUMBER_FILES = 1
-# The limit on the body keeps a file small, so none is ever written to disk.
+# A file may list members, so none is ever written to disk.
+FILE_UPLOAD_MAX_MEMORY_SIZE = MAX_BODY_BYTES + MAX_FILE_BYTES
 FILE_UPLOAD_HANDLERS = ["django.core.files.uploadhandler.MemoryFileUploadHandler"]
 
 SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _https
@@ -198,7 +204,7 @@ CSRF_FAILURE_VIEW = "accounts.gate.middleware.csrf_failure"
 
 SECURE_SSL_REDIRECT = SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _https
 SECURE_SSL_HOST = PAYSECURE_URL.partition("://")[2]
-SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
+SECURE_REDIRECT_EXEMPT = [r"^(healthz|readyz|metrics)$"]
 SECURE_HSTS_SECONDS = 2 * 365 * 24 * 3600 if _https else 0
 
 CONTENT_SECURITY_POLICY = {
@@ -214,15 +220,17 @@ CONTENT_SECURITY_POLICY = {
     }
 }
 
+_log_format, _log_level = environment.log()
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "formatters": {"json": {"()": "paysecure.logs.JsonFormatter"}, "text": {"()": "paysecure.logs.TextFormatter"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": _log_format}},
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         "django": {"handlers": [], "level": "WARNING"},
-        # Refusals and failed sign-ins are in the audit trail; the log is for faults.
+        "paysecure": {"level": _log_level},
+        # Refusals and failed sign-ins are in the audit trail, and each request's own line has its code.
         "django.request": {"level": "ERROR"},
         "django.security": {"level": "CRITICAL"},
         "axes": {"level": "ERROR"},

@@ -4,13 +4,14 @@ from django.urls import include, path
 
 from accounts.admin.site import site
 from accounts.gate.middleware import not_found
+from banking.web import monitoring
 from paysecure.http import problems
 from paysecure.http.health import healthz
 
 # Each registers its screens, in the order of the admin's tabs.
 for screens in (
     *(f"banking.admin.{name}" for name in ("customers", "accounts", "applications", "tickets", "fraud", "cash")),
-    *(f"banking.admin.{name}" for name in ("investments", "books")),
+    *(f"banking.admin.{name}" for name in ("investments", "books", "imports")),
     *(f"accounts.admin.{name}" for name in ("approvals", "elevations", "joining", "people", "policies")),
     "banking.admin.access",
     *(
@@ -23,6 +24,8 @@ for screens in (
 
 urlpatterns = [
     path("healthz", healthz, name="healthz"),
+    path("readyz", monitoring.readyz, name="readyz"),
+    path("metrics", monitoring.metrics, name="metrics"),
     path("admin/", site.urls),
     path("api/v1/", include("accounts.api.urls")),
     path("api/v1/", include("banking.api.urls")),

@@ -108,4 +108,6 @@ def installed(sample_installation, tmp_path):
 @pytest.fixture
 def empty(tmp_path):
     with closing(Installation(tmp_path / "home")) as installation:
+        # A real bank will not start if its commits are not durable.
+        installation.env.pop("PGOPTIONS", None)
         yield installation

@@ -58,7 +58,7 @@ def as_if_signed_in(
     """The user as they would stand just after a full sign-in: for questions asked outside any request."""
     actor, at = person(user, origin, capacity=capacity, at=at), at or clock.now()
     methods = frozenset({Method.PASSWORD, Method.TOTP})
-    return replace(actor, proof=Proof(methods, at, at + actor.bank.limits.session_lifetime))
+    return replace(actor, proof=Proof(methods, at, at + actor.bank.limits.session_lifetime, signed_in_at=at))
 
 
 def calendars() -> dict[str, Calendar]:

@@ -51,6 +51,8 @@ class StaffAdmin(ReadOnlyAdmin):
                 "revoke_grant",
                 Permission.ASSIGN_ROLE,
             ),
+            form("sign-out/", users.sign_out_everyone, "sign_out_everyone", manage),
+            form("<uuid:user_id>/sign-out/", users.sign_out, "sign_out_user", manage),
             form("<uuid:user_id>/disable/", users.disable, "disable_user", manage),
             form("<uuid:user_id>/enable/", users.enable, "enable_user", Permission.ASSIGN_ROLE),
             form("<uuid:user_id>/reset-password/", users.reset_password, "reset_password", *resetters),

@@ -21,7 +21,7 @@ from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import detour, local_path
 from paysecure.http.request import Request
-from paysecure.http.routes import ACTION, READ, Door, admits
+from paysecure.http.routes import ACTION, Door, admits
 
 staff_only = admits(Door.STAFF, Permission.ENTER_ADMIN)
 
@@ -48,10 +48,8 @@ class Work:
     is_waiting: bool
 
 
-def staff_screen(
-    route: str, view: Callable[..., Any], name: str, *to: Permission, methods: tuple[str, ...] = READ
-) -> URLPattern:
-    @admits(Door.STAFF, *to, methods=methods)
+def staff_screen(route: str, view: Callable[..., Any], name: str, *to: Permission, **entry: Any) -> URLPattern:
+    @admits(Door.STAFF, *to, **entry)
     def declared(request: Request, **kwargs: Any) -> Any:
         request.current_app = site.name
         return view(request, **kwargs)
@@ -181,11 +179,9 @@ class ReadOnlyAdmin(admin.ModelAdmin):  # type: ignore[type-arg]
     list_display_links = None
     show_full_result_count = False
 
-    def screen(
-        self, route: str, view: Callable[..., Any], name: str, *to: Permission, methods: tuple[str, ...] = READ
-    ) -> URLPattern:
+    def screen(self, route: str, view: Callable[..., Any], name: str, *to: Permission, **entry: Any) -> URLPattern:
         name = name.format(f"{self.opts.app_label}_{self.opts.model_name}")
-        return staff_screen(route, view, name, *to or (self.permission, *self.also_for), methods=methods)
+        return staff_screen(route, view, name, *to or (self.permission, *self.also_for), **entry)
 
     def get_urls(self) -> list[URLPattern]:
         listing = partial(self.changelist_view, extra_context={"title": self.title})

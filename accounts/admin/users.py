@@ -71,6 +71,7 @@ def page(request: Request, user_id: UUID) -> HttpResponse:
         ("change_details", _("Edit details"), Permission.MANAGE_USERS, True),
         ("change_contact", _("Change e-mail or phone"), Permission.CHANGE_CONTACT, True),
         ("change_placement", _("Change branch or clearance"), Permission.ASSIGN_ROLE, True),
+        ("sign_out_user", _("Sign out everywhere"), Permission.MANAGE_USERS, joined and user.is_active),
         ("disable_user", _("Disable"), Permission.MANAGE_USERS, user.is_active),
         ("enable_user", _("Enable again"), Permission.ASSIGN_ROLE, not user.is_active),
         ("delete_user", _("Delete"), Permission.MANAGE_USERS, user.deletion_asked_at or not user.is_active),
@@ -149,6 +150,12 @@ disable = action(
     _("Their sessions, tokens and links all end at once."),
     shuts_out=True,
 )
+sign_out = action(
+    _("Sign them out everywhere"),
+    ReasonForm,
+    user_changes.sign_out_user,
+    _("Their sessions and apps end, and no browser of theirs stays trusted. They can sign in again."),
+)
 enable = action(
     _("Enable this user again"), ReasonForm, user_changes.enable_user, _("For staff, a second person must approve.")
 )
@@ -172,3 +179,14 @@ def invite_again(request: Request, user_id: UUID) -> HttpResponse:
     onboarding.invite_again(actor=request.actor, user_id=user_id)
     messages.success(request, _("A new invitation is on its way. The earlier one no longer works."))
     return redirect("admin:accounts_user_change", user_id)
+
+
+def sign_out_everyone(request: Request) -> HttpResponse:
+    return form_page(
+        request,
+        _("Sign everyone out"),
+        ReasonForm(posted(request)),
+        partial(user_changes.sign_out_everyone, actor=request.actor),
+        back=reverse("admin:accounts_institution_changelist"),
+        lead=_("Every customer, member of staff and app must sign in again. Only this session of yours goes on."),
+    )

@@ -12,7 +12,7 @@ from accounts.selectors import sign_ins
 from accounts.services import devices
 from paysecure.core.permissions import Permission
 from paysecure.http.operations import Operation
-from paysecure.http.serializers import done
+from paysecure.http.serializers import Input, Text, done
 
 
 class SessionReply(TypedDict):
@@ -137,10 +137,15 @@ class SignOutApp(_Ending):
         return done()
 
 
+class ScopeQuery(Input):
+    scope = Text(required=False, max_length=20)
+
+
 class WithdrawConsent(_Ending):
-    @Operation("withdrawConsent", "Withdraw a service's consent, and sign it out everywhere")
+    @Operation("withdrawConsent", "Withdraw a service's consent, and sign it out everywhere", query=ScopeQuery)
     def post(self, request: Request, consent_id: UUID) -> Response:
-        devices.withdraw_consent(actor=self.actor, consent_id=consent_id)
+        """With `scope`, only that is withdrawn, and only tokens that hold it end."""
+        devices.withdraw_consent(actor=self.actor, consent_id=consent_id, **ScopeQuery.read(request.query_params))
         return done()
 
 

@@ -48,4 +48,6 @@ class ApiView(APIView):
     def handle_exception(self, exc: Exception) -> Any:
         if isinstance(exc, StepUpRequired) and exc.code == Reason.FRESH_FACTOR_REQUIRED:
             exc = challenge(self.actor.bank.limits.fresh_factor, Acr.MFA)
+        elif isinstance(exc, StepUpRequired) and exc.code == Reason.NEW_SIGN_IN_REQUIRED:
+            exc = challenge(self.actor.bank.limits.fresh_factor)
         return super().handle_exception(exc)

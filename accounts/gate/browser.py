@@ -7,6 +7,8 @@ from django.conf import settings
 from django.http import HttpRequest, HttpResponse
 from django.middleware.csrf import rotate_token
 
+# In the address of the sign-in page, it asks someone who is signed in to start over.
+AGAIN = "again"
 _SIGN_IN, _KEPT_FORM, _STOPPED_AT = "sign_in", "kept_form", "stopped_at"
 _SIGNED_IN_FOR = "signed_in_for"
 _SECRET_FIELDS = {

@@ -3,29 +3,33 @@
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
+from urllib.parse import urlencode
 
 from django.contrib import messages
 from django.contrib.auth.middleware import AuthenticationMiddleware
 from django.contrib.auth.models import AnonymousUser
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, HttpResponseRedirect
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.deprecation import MiddlewareMixin
 from django.utils.translation import gettext as _
 from django.utils.translation import gettext_lazy
 
 from accounts.access import actors
 from accounts.gate import browser
 from accounts.rules.sign_in import Ending
-from accounts.services import sessions
-from audit.services.enforcement import nothing_here, require_any
+from accounts.services import rate_limits, sessions
+from audit.services.enforcement import nothing_here, offers, require_any
 from audit.services.trail import Act, refused
 from paysecure.core.actor import Capacity, Channel
 from paysecure.core.decision import Reason
 from paysecure.core.errors import AccessDenied, CaseRequired, Refusal, SignInRequired, StepUpRequired
+from paysecure.core.text import MAX_BODY_BYTES
 from paysecure.http.forms import detour
+from paysecure.http.middleware import too_large
 from paysecure.http.problems import failure, refusal_response
 from paysecure.http.request import Request, is_api
-from paysecure.http.routes import READ, Door, entry_of
+from paysecure.http.routes import READ, Door, Entry, entry_of
 
 _ENDINGS = {
     Ending.USER_INACTIVE: gettext_lazy("You have been signed out."),
@@ -34,6 +38,28 @@ _ENDINGS = {
     Ending.EXPIRED: gettext_lazy("You were signed out because your session reached its time limit."),
     Ending.IDLE: gettext_lazy("You were signed out because you were away for a while."),
 }
+
+
+class UploadMiddleware(MiddlewareMixin):
+    """The CSRF check reads a body before the gate is asked, so a large one must show whose it is before that."""
+
+    def process_view(self, request: Request, view: Callable[..., Any], *_args: Any) -> HttpResponse | None:
+        if int(request.META.get("CONTENT_LENGTH") or 0) <= MAX_BODY_BYTES or (entry := entry_of(view)) is None:
+            return None
+        _identify(request, entry.door)
+        if any(offers(request.actor, permission) for permission in entry.permissions):
+            return None
+        return _refuse_unread(request, entry)
+
+
+def _refuse_unread(request: Request, entry: Entry) -> HttpResponse:
+    try:
+        require_any(request.actor, entry.permissions, route=_route(request))
+    except SignInRequired:
+        return detour(reverse("login"), request.path)
+    except Refusal as refusal:
+        return refusal_response(request, refusal)
+    return too_large(request, MAX_BODY_BYTES)
 
 
 class GateMiddleware(AuthenticationMiddleware):
@@ -53,6 +79,8 @@ class GateMiddleware(AuthenticationMiddleware):
         try:
             if entry.door != Door.BARE:
                 _identify(request, entry.door)
+            if entry.permissions and request.method not in READ:
+                rate_limits.count_visit(request.actor)
             if entry.door == Door.SIGNED_IN:
                 sessions.require_session(request.actor, route)
             elif entry.permissions:
@@ -73,6 +101,10 @@ class GateMiddleware(AuthenticationMiddleware):
         here = request.get_full_path() if _can_be_opened(request) else ""
         if isinstance(exception, SignInRequired):
             return detour(reverse("login"), here)
+        if exception.code == Reason.NEW_SIGN_IN_REQUIRED:
+            messages.info(request, exception.message)
+            back = here or reverse("security")
+            return HttpResponseRedirect(f"{reverse('login')}?{urlencode({browser.AGAIN: 1, 'next': back}, safe='/')}")
         if isinstance(exception, StepUpRequired):
             browser.note_stop(request, exception.extra.get("permission", ""))
             page = "staff_sign_in" if exception.code == Reason.STAFF_FACTOR_REQUIRED else "step_up"

@@ -12,12 +12,21 @@ def _stored_key(session_key: str) -> str:
     return keyring().digest(session_key, "session")[:40]
 
 
+def _in_any_generation(session_key: str) -> list[str]:
+    return [digest[:40] for digest in keyring().digests(session_key, "session")]
+
+
 class SessionStore(db.SessionStore):
+    # A session from before the keys were rotated stays in its row.
+    _found: tuple[str | None, str] = (None, "")
+
     def _get_session_from_db(self) -> AbstractBaseSession | None:
         live = self.model.objects.filter(expire_date__gt=clock.now())
-        found = one_or_none(live.filter(session_key=_stored_key(self.session_key or "")))
+        found = one_or_none(live.filter(session_key__in=_in_any_generation(self.session_key or "")))
         if found is None:
             self._session_key = None
+        else:
+            self._found = self.session_key, found.session_key
         return found
 
     def exists(self, session_key: str | None) -> bool:
@@ -25,9 +34,11 @@ class SessionStore(db.SessionStore):
 
     def create_model_instance(self, data: dict[str, object]) -> AbstractBaseSession:
         instance = super().create_model_instance(data)
-        instance.session_key = _stored_key(instance.session_key)
+        cookie, row = self._found
+        instance.session_key = row if cookie == instance.session_key else _stored_key(instance.session_key)
+        self._found = self.session_key, instance.session_key
         return instance
 
     def delete(self, session_key: str | None = None) -> None:
         if key := session_key or self.session_key:
-            super().delete(_stored_key(key))
+            self.model.objects.filter(session_key__in=_in_any_generation(key)).delete()

@@ -1,18 +1,21 @@
 """What every command does first: find the bank, or say exactly what is in the way."""
 
 import argparse
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from django.conf import settings
 from django.core.checks import Tags
 from django.core.management import BaseCommand, CommandError
-from django.db import OperationalError, connection
+from django.db import DatabaseError, InterfaceError, OperationalError, connection
 
 from accounts.models import Institution
 from accounts.services.institution import keys_fit
+from paysecure import safety
 from paysecure.core.errors import Refusal
-from paysecure.db import guards, schema
+from paysecure.core.keyring import MissingKey
+from paysecure.db import guards, outages, schema
 
 
 class Command(BaseCommand):
@@ -24,8 +27,13 @@ class Command(BaseCommand):
             return super().execute(*args, **options)
         except Refusal as refusal:
             raise CommandError(refusal.message) from None
-        except OperationalError as error:
-            raise CommandError(f"The database cannot be used: {error}") from None
+        except (DatabaseError, InterfaceError, OSError, MissingKey) as error:
+            cause = outages.cause_of(error)
+            if cause == outages.DATABASE_DOWN or (cause is None and isinstance(error, OperationalError)):
+                raise CommandError(f"The database cannot be used: {error}") from None
+            if cause is None:
+                raise
+            raise CommandError(outages.WORDS[cause]) from None
 
     def say(self, text: str) -> None:
         self.stdout.write(text)
@@ -39,6 +47,15 @@ def between(least: int, most: int) -> Any:
         return int(text)
 
     return number
+
+
+def read_file(path: Path, *, most: int) -> bytes:
+    """At most one byte too many, which is enough for its reader to refuse it."""
+    try:
+        with path.open("rb") as file:
+            return file.read(most + 1)
+    except OSError as error:
+        raise CommandError(f"{path} cannot be read: {error.strerror}.") from None
 
 
 def stored_bank_is_demo() -> bool | None:
@@ -59,11 +76,24 @@ def require_bank(*, guarded: bool = True) -> None:
             "Run `paysecure init` or `paysecure demo`, or set PAYSECURE_HOME and DATABASE_URL."
         )
     if settings.PAYSECURE_KEYS is None or not keys_fit():
-        raise CommandError(f"{home} does not hold this bank's keys. Put its keys.json back from a backup.")
-    if not schema.is_current():
+        raise CommandError(
+            f"{home} does not hold this bank's keys, or its latest. Put its keys.json back from a backup, "
+            "or copy it from the machine where they were rotated."
+        )
+    applied = schema.applied()
+    if not applied <= schema.known():
+        raise CommandError("A later release has migrated the database. Install that release, or restore a backup.")
+    if applied != schema.known():
         raise CommandError("The database is behind this release. Stop the bank and run `paysecure migrate`.")
     if guarded and guards.missing():
         raise CommandError(
             "The database has lost triggers that protect the books and the trail. "
             "Find out why; `paysecure migrate` puts them back."
         )
+
+
+def require_safe_settings(more: Iterable[str] = ()) -> None:
+    """For what goes on running. The sample bank has nothing to lose to its database or its mail."""
+    faults = [*more, *([] if stored_bank_is_demo() else safety.of_any_process())]
+    if faults:
+        raise CommandError("\n".join(["These settings are not safe, so nothing was started.", *faults]))

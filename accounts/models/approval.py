@@ -1,4 +1,5 @@
 import json
+import string
 import uuid
 from typing import Any
 
@@ -29,7 +30,8 @@ class Approval(models.Model):
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
     kind = models.CharField(max_length=40)
-    requester = models.ForeignKey(User, models.PROTECT, related_name="+")
+    # Nobody, if a command on the server filed it.
+    requester = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     subject = models.ForeignKey(User, models.PROTECT, null=True, related_name="+")
     # The branches that it concerns, for approvers who are confined to one.
     branches = models.JSONField(default=list)
@@ -58,6 +60,11 @@ class Approval(models.Model):
                 name="approved_by_a_second_person",
             ),
         )
+
+    @property
+    def asked_by(self) -> str:
+        """No username has a space, so nobody can be taken for the server."""
+        return self.requester.username if self.requester else "the server"
 
     @property
     def state(self) -> str:
@@ -89,13 +96,24 @@ class Approval(models.Model):
             self.content_sealed = seal(PersonKey.obtain(self.subject_id).key, plain, context)
 
 
+def _differs(*columns: str) -> str:
+    return " OR ".join(f"NEW.{name} <> OLD.{name} OR (NEW.{name} IS NULL) <> (OLD.{name} IS NULL)" for name in columns)
+
+
+# What is left of an encrypted value without its base64: the name of its key and a colon, or nothing.
+_KEY_OF = f"RTRIM({{}}.content_sealed, '{string.ascii_letters}{string.digits}-_=')"
+# A rotation encrypts the content anew. Only someone with the keys could make it say something else.
+_IS_RESEALED = f"{_KEY_OF.format('NEW')} NOT IN ('', {_KEY_OF.format('OLD')}) AND OLD.subject_id IS NULL"
+_DECISION = ("status", "decided_by_id", "decided_at", "comment", "justification", "subject_id", "requested_at")
+
 guards.register(
     guards.never_deleted("accounts_approval"),
     guards.Guard(
         "accounts_approval",
         "UPDATE",
         "a request is decided once, and what it asks never changes",
-        """OLD.status <> 'pending' OR NEW.kind <> OLD.kind OR NEW.requester_id <> OLD.requester_id
-        OR NEW.content_sealed <> OLD.content_sealed OR NEW.expires_at <> OLD.expires_at""",
+        f"""{_differs("kind", "requester_id", "expires_at")}
+        OR (NOT ({_IS_RESEALED}) AND (OLD.status <> 'pending' OR NEW.content_sealed <> OLD.content_sealed))
+        OR (OLD.status <> 'pending' AND ({_differs(*_DECISION)}))""",
     ),
 )

@@ -6,6 +6,7 @@ import hmac
 import json
 import re
 import secrets
+import textwrap
 from typing import Any, ClassVar
 
 from django.db import models
@@ -25,7 +26,8 @@ TOTP_SECRET_BYTES = 20
 PAYMENT_CODE_DIGITS = 12
 POSITIONS_ASKED = 4
 MAX_FACTOR_NAME_LENGTH = 64
-RECOVERY_CODES, RECOVERY_CODE_LENGTH = 10, 12
+# 117 bits, which is too many to search for, so a quick digest will do. Older sheets have half as many.
+RECOVERY_CODES, RECOVERY_CODE_LENGTH = 10, 24
 # No 0, 1, I, L, O or U, which are misread.
 RECOVERY_ALPHABET = "23456789ABCDEFGHJKMNPQRSTVWXYZ"
 
@@ -150,22 +152,24 @@ class EmailCode(Factor):
     challenge_digest = models.CharField(max_length=64)
     sent_at = models.DateTimeField(null=True)
 
-    def _digest(self, code: str) -> str:
-        return keyring().digest(f"{self.user_id}:{self.challenge.hex()}:{code}", "email-code")
+    def _digests(self, code: str) -> list[str]:
+        """The first is under the current key."""
+        return keyring().digests(f"{self.user_id}:{self.challenge.hex()}:{code}", "email-code")
 
     def generate(self) -> str:
         code = f"{secrets.randbelow(10**6):06}"
-        self.code_digest, self.challenge_digest, self.sent_at = self._digest(code), self._digest(""), clock.now()
+        self.code_digest, self.challenge_digest = self._digests(code)[0], self._digests("")[0]
+        self.sent_at = clock.now()
         return code
 
     @property
     def is_waiting(self) -> bool:
         """Whether a code for this very challenge is out, unused and in time."""
         in_time = self.sent_at is not None and clock.now() - self.sent_at < self.limits.email_code_lifetime
-        return in_time and bool(self.code_digest) and self.challenge_digest == self._digest("")
+        return in_time and bool(self.code_digest) and self.challenge_digest in self._digests("")
 
     def verify_token(self, token: str) -> bool:
-        if not (self.is_waiting and hmac.compare_digest(self.code_digest, self._digest(token))):
+        if not (self.is_waiting and any(hmac.compare_digest(self.code_digest, each) for each in self._digests(token))):
             return False
         self.code_digest = ""
         return self.used("code_digest")
@@ -197,7 +201,7 @@ class RecoveryCodes(Factor):
             for _number in range(RECOVERY_CODES)
         ]
         self.digests = [self._digest(code) for code in codes]
-        return [f"{code[:4]}-{code[4:8]}-{code[8:]}" for code in codes]
+        return ["-".join(textwrap.wrap(code, 4)) for code in codes]
 
     def verify_token(self, token: str) -> bool:
         before = self.digests

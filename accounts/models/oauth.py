@@ -95,6 +95,12 @@ class ServiceConsent(models.Model):
     def in_words(self) -> list[str]:
         return scopes_in_words(self.scope, as_customer=self.as_customer)
 
+    @property
+    def parts(self) -> list[tuple[str, str]]:
+        """Each scope, with its words."""
+        scopes = self.scope.split()
+        return [(name, words) for name in scopes for words in scopes_in_words(name, as_customer=self.as_customer)]
+
 
 class ServiceNetwork(models.Model):
     """A network from which a person has passed all of a service's steps. Their other sign-ins do not vouch for it."""

@@ -14,10 +14,11 @@ from accounts.gate import browser
 from accounts.models.oauth import scopes_in_words
 from accounts.oauth.parameters import given_once
 from accounts.oauth.returning import allow_return_to
-from accounts.services import authorization_requests, authorizing, issued_tokens, rate_limits, sessions
+from accounts.services import authorization_requests, authorizing, grants, issued_tokens, rate_limits, sessions
 from accounts.services.authorization_requests import Ask, with_query
 from accounts.services.authorizing import Move
 from accounts.services.service_steps import Due
+from accounts.services.words import length_of_time
 from accounts.web.asking import Asker, here
 from accounts.web.sign_in import AGAIN, signed_out
 from audit.services.trail import refused
@@ -89,6 +90,7 @@ def _go_on(request: Request, ask: Ask) -> HttpResponse:
         return _to_service(address)
     abilities = scopes_in_words(" ".join(ask.scopes), as_customer=found.act.actor.is_customer)
     context = {"service": ask.service, "abilities": abilities, "here": here(request)}
+    context["lasts"] = length_of_time(grants.longest_stay(actor, ask.service))
     if ask.target.redirect_uri.startswith("https:"):
         context["host"] = urlsplit(ask.target.redirect_uri).hostname
     return render(request, "accounts/app_consent.html", context)

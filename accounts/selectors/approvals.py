@@ -39,6 +39,11 @@ class Shown:
     def subject(self) -> User | None:
         return None if KINDS[self.request.kind].hides_subject else self.request.subject
 
+    @property
+    def page(self) -> str:
+        address = KINDS[self.request.kind].page
+        return address(content["terms"]) if address and (content := self.request.content) else ""
+
 
 def _shown(actor: Actor, request: Approval) -> Shown:
     kind = KINDS[request.kind]

@@ -42,6 +42,7 @@ _STOPS: tuple[dict[Reason, Any], ...] = (
         Reason.STAFF_FACTOR_REQUIRED: gettext_lazy("They must finish a staff sign-in first."),
         Reason.CASE_REQUIRED: gettext_lazy("They must open a case on the customer first."),
         Reason.FRESH_FACTOR_REQUIRED: gettext_lazy("They must give a fresh factor first."),
+        Reason.NEW_SIGN_IN_REQUIRED: gettext_lazy("They must sign in again first."),
         Reason.SECOND_PERSON_REQUIRED: gettext_lazy("A second person must approve, unless the change only restricts."),
     },
 )

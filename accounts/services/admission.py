@@ -61,6 +61,7 @@ def with_proof(actor: Actor, authorization: Authorization, valid_until: datetime
         valid_until,
         staff_steps_left=not actor.staff_roles <= set(authorization.staff_roles),
         authorization_id=authorization.id,
+        signed_in_at=authorization.authenticated_at,
     )
     return replace(actor, proof=proof, service=authorization.service.key)
 

@@ -78,6 +78,8 @@ class Kind:
     undo: Callable[[Act, Terms, str], None] | None = None
     # Words for the approver about what may change without putting the request out of date.
     as_of_now: Callable[[Actor, Terms], str] | None = None
+    # The address of a page that shows more of it than the lines can.
+    page: Callable[[Terms], str] | None = None
 
 
 KINDS: dict[str, Kind] = {}
@@ -132,7 +134,7 @@ def submit(actor: Actor, kind: Kind, terms: Terms, reason: str) -> Approval | No
 
         content = {"terms": terms, "lines": [list(line) for line in plan.lines]}
         waiting = list(
-            Approval.objects.filter(requester_id=actor.id, status=Status.PENDING, expires_at__gt=clock.now())
+            Approval.objects.filter(requester_id=actor.user_id, status=Status.PENDING, expires_at__gt=clock.now())
         )
         if same := next((each for each in waiting if each.kind == kind.key and each.content == content), None):
             return same
@@ -141,7 +143,7 @@ def submit(actor: Actor, kind: Kind, terms: Terms, reason: str) -> Approval | No
         limits = actor.bank.limits
         request = Approval(
             kind=kind.key,
-            requester_id=actor.id,
+            requester_id=actor.user_id,
             subject=plan.subject,
             branches=[] if plan.is_bank_wide else sorted(plan.resource.branches),
             justification=reason,
@@ -174,7 +176,7 @@ def _apply_request(act: Act, request: Approval, terms: Terms, lines: Sequence[Li
     kind.apply(act, terms, request.justification)
     # Settings, flows, calendars and card authorities wait for a second person only when they would allow more.
     if kind.permission == Permission.MANAGE_SETTINGS:
-        words = _("At the request of %(who)s: %(what)s.") % {"who": request.requester.username, "what": kind.title}
+        words = _("At the request of %(who)s: %(what)s.") % {"who": request.asked_by, "what": kind.title}
         alerts.control_weakened(act, words, *map(str, lines), reason=request.justification)
 
 
@@ -196,7 +198,7 @@ def _address(request: Approval) -> str:
 
 def _tell_approvers(actor: Actor, request: Approval) -> None:
     kind = KINDS[request.kind]
-    who = _("A customer") if kind.is_by_customer else actor.username
+    who = _("A customer") if kind.is_by_customer else actor.username or _("A command on the server")
     words = _("%(who)s asks for this: %(what)s.") % {"who": who, "what": kind.title}
     for user in approvers_of(request):
         notices.tell(user, actor, _("A request needs a second person"), words, _address(request))
@@ -241,7 +243,7 @@ def _record(event_type: EventType, act: Act, request: Approval, justification: s
         act.about(resource_for(act.actor, request)),
         justification=justification,
         kind=request.kind,
-        requested_by=request.requester.username,
+        requested_by=request.asked_by,
         status=request.status,
         **details,
     )
@@ -255,8 +257,8 @@ def _settle(act: Act, request: Approval, status: str, event_type: EventType, com
     kind = KINDS[request.kind]
     if kind.undo and status not in (Status.APPROVED, Status.ALONE) and (content := request.content):
         kind.undo(act, content["terms"], status)
-    is_told = request.requester.is_active and not (kind.is_at_the_counter or kind.is_by_customer)
-    if request.requester_id != act.actor.id and is_told:
+    is_told = request.requester_id != act.actor.id and not (kind.is_at_the_counter or kind.is_by_customer)
+    if is_told and request.requester and request.requester.is_active:
         words = f"{kind.title}: {request.state_label}."
         notices.tell(request.requester, act.actor, _("Your request has been decided"), words, _address(request))
 
@@ -290,12 +292,16 @@ def _decide(actor: Actor, approval_id: UUID, comment: str, *, approving: bool) -
         if not approving:
             _settle(act, request, Status.REJECTED, EventType.APPROVAL_REJECTED, comment)
             return request
+        if request.requester is None and _is_only_administrator(actor):
+            # Whoever set the bank up is likely to be both.
+            message = _("A command filed this, and you are the only administrator. Add a second one first.")
+            raise RuleBroken("second_administrator_needed", message)
         try:
             plan, terms, effects = plan_again(actor, request)
         except Stale as stale:
             _settle(act, request, Status.STALE, EventType.APPROVAL_REJECTED, stale.extra["why"])
             raise
-        applying = replace(act, resource=plan.resource, approving=(str(request.id), request.requester.username))
+        applying = replace(act, resource=plan.resource, approving=(str(request.id), request.asked_by))
         _apply_request(applying, request, terms, plan.lines)
         shown = {
             "gains": [f"{each.who}: {'; '.join(each.gains)}" for each in effects if each.gains],
@@ -314,7 +320,11 @@ def plan_again(actor: Actor, request: Approval) -> tuple[Plan, Terms, list[Effec
     kind, content = KINDS[request.kind], request.content
     capacity = Capacity.CUSTOMER if kind.is_by_customer else Capacity.STAFF
     # Their own time, place and device were checked when they asked.
-    requester = actors.wherever_they_are(request.requester, actor.origin, capacity=capacity)
+    requester = (
+        actors.wherever_they_are(request.requester, actor.origin, capacity=capacity)
+        if request.requester
+        else actors.server(kind.permission)
+    )
     why = _("What it would change is no longer what it showed.")
     try:
         if content is not None:

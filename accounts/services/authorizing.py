@@ -115,7 +115,7 @@ def _has_consent(known: Actor, sign_in: SignIn, ask: Ask) -> bool:
         return True
     # Another program on the device could be posing as this app (RFC 8252, 8.6), so the person must have had a say.
     had_a_say = ask.has_just_signed_in(known, sign_in) or consent.sign_in_id == sign_in.id
-    return had_a_say and FAR_REACHING.isdisjoint(ask.scopes)
+    return known.bank.limits.remember_unproven_apps and had_a_say and FAR_REACHING.isdisjoint(ask.scopes)
 
 
 def _binding(actor: Actor, ask: Ask) -> Binding:

@@ -19,9 +19,9 @@ _LIFETIME = timedelta(minutes=20)
 _ALGORITHM, _ITERATIONS = "PBKDF2/SHA-256", 5000
 
 
-def _secret(action: str) -> str:
-    """A key for each form, so that a puzzle from one does not open another."""
-    return keyring().digest(action, "captcha")
+def _secrets(action: str) -> list[str]:
+    """A key for each form, so that a puzzle from one does not open another. The first is the current."""
+    return keyring().digests(action, "captcha", retired_too=False)
 
 
 def new_puzzle(action: str, limits: Limits) -> str:
@@ -31,7 +31,7 @@ def new_puzzle(action: str, limits: Limits) -> str:
         _ITERATIONS,
         counter=secrets.randbelow(limits.captcha_work),
         expires_at=clock.now() + _LIFETIME,
-        hmac_secret=_secret(action),
+        hmac_secret=_secrets(action)[0],
     )
     return json.dumps(puzzle.to_dict())
 
@@ -40,7 +40,7 @@ def spend(action: str, solution: str) -> bool:
     """Call it outside the transaction that it guards, or a refusal would hand the solution back."""
     try:
         payload = altcha.Payload.from_base64(solution[:MAX_SOLUTION_LENGTH])
-        solved = altcha.verify_solution(payload, _secret(action)).verified
+        solved = any(altcha.verify_solution(payload, secret).verified for secret in _secrets(action))
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
         return False
     if not solved:

@@ -206,9 +206,9 @@ def clean_code(method: Method, code: str) -> str:
             return code
         message = _("The passkey or card gave no answer that we can read. Try again.")
     elif method == Method.RECOVERY_CODE:
-        if re.fullmatch(f"[{RECOVERY_ALPHABET}]{{{RECOVERY_CODE_LENGTH}}}", typed):
+        if re.fullmatch(f"([{RECOVERY_ALPHABET}]{{{RECOVERY_CODE_LENGTH // 2}}}){{1,2}}", typed):
             return typed
-        message = _("A recovery code is 12 letters and digits, like ABCD-2345-WXYZ.")
+        message = _("A recovery code is 24 letters and digits, or 12 on an older sheet, in groups like ABCD-2345.")
     else:
         if re.fullmatch(f"([0-9]{{{_DIGITS[method]}}}){{1,{2 if method == Method.HOTP else 1}}}", typed):
             return typed

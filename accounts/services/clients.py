@@ -31,17 +31,22 @@ def find(client_id: str) -> Service | None:
     return enabled().filter(client__client_id=client_id).first() if CLIENT_ID.fullmatch(client_id) else None
 
 
-def secret_digest(client_id: str, secret: str) -> str:
-    """Keyed, so a copy of the database allows no guessing, and no call pays for a slow hash."""
-    return keyring().digest(f"{client_id}\0{secret}", "client_secret") if secret else ""
+def secret_digest(client_id: str, secret: str, stored: str = "") -> str:
+    """Keyed, so a copy of the database allows no guessing, and no call pays for a slow hash.
+
+    If `stored` is this secret's digest from before the keys were rotated, that is what it gives.
+    """
+    digests = keyring().digests(f"{client_id}\0{secret}", "client_secret") if secret else [""]
+    return next((each for each in digests if hmac.compare_digest(each.encode(), stored.encode())), digests[0])
 
 
 def authenticate(actor: Actor, client_id: str, *secrets: str) -> Client:
     """`secrets` are the ways in which what was sent can be read."""
     service = find(client_id)
     if service is not None:
-        actor, stored = replace(actor, service=service.key), service.client.client_secret.encode()
-        matches = any(hmac.compare_digest(secret_digest(client_id, each).encode(), stored) for each in secrets or [""])
+        actor, stored = replace(actor, service=service.key), service.client.client_secret
+        given = (secret_digest(client_id, each, stored) for each in secrets or [""])
+        matches = any(hmac.compare_digest(each.encode(), stored.encode()) for each in given)
         if matches and (stored or service.is_public):
             return Client(service, actor)
     refusal = InvalidClient(

@@ -5,6 +5,7 @@ from uuid import UUID
 from oauth2_provider.models import AccessToken
 
 from accounts.models import Authorization, Browser, ServiceConsent, SignIn, User
+from accounts.rules.service_terms import Scope
 from accounts.services import browsers, revocation, sessions
 from audit.models import EventType
 from audit.services.enforcement import missing, require
@@ -12,12 +13,13 @@ from audit.services.trail import Act, audited, record
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import own_user
+from paysecure.db.validation import check_choice
 
 END = Permission.END_OWN_SESSIONS
 
 
 def _may_end(actor: Actor) -> Act:
-    """Giving access up needs no fresh factor."""
+    """Giving access up needs no fresh factor, unless the bank's settings ask for one."""
     return require(actor, END, own_user(actor))
 
 
@@ -49,17 +51,24 @@ def sign_out_app(*, actor: Actor, authorization_id: UUID) -> None:
         revocation.end_authorizations(act, own, "ended_by_owner")
 
 
-def withdraw_consent(*, actor: Actor, consent_id: UUID) -> None:
-    """The service is signed out on every device, and must ask again."""
+def withdraw_consent(*, actor: Actor, consent_id: UUID, scope: str = "") -> None:
+    """All of it, or one scope. Wherever the service holds what is withdrawn, it is signed out, and must ask again."""
     with audited(act := _may_end(actor)):
         User.objects.lock(actor.id)
         consent = ServiceConsent.objects.filter(id=consent_id, user_id=actor.id).first()
         if consent is None:
             raise missing(actor, END, "service_consent", consent_id)
         service = consent.service
-        consent.delete()
-        record(EventType.APP_WITHDRAWN, act, app=service.name, client_id=service.key)
         theirs = Authorization.objects.filter(user_id=actor.id, service=service)
+        if scope:
+            check_choice(scope, Scope.__members__.values(), field="scope")
+            theirs = theirs.filter(scope__regex=f"(^| ){scope}( |$)")
+        consent.scope = " ".join(each for each in consent.scope.split() if scope and each != scope)
+        if consent.scope:
+            consent.save(update_fields=["scope"])
+        else:
+            consent.delete()
+        record(EventType.APP_WITHDRAWN, act, app=service.name, client_id=service.key, scope=scope or "all")
         revocation.end_authorizations(act, theirs, "consent_withdrawn")
 
 

@@ -33,7 +33,8 @@ _ADMINISTRATIVE = (
     *(EventType.PERMISSION_DEFINED, EventType.PERMISSION_DELETED, EventType.POLICY_CHANGED),
     *(EventType.RESOURCE_DEFINED, EventType.RESOURCE_RETIRED, EventType.KEY_GRANTED, EventType.KEY_REVOKED),
     *(EventType.ACCOUNT_CLASSIFIED, EventType.ACCOUNT_CLOSED, EventType.ALERT_ACKNOWLEDGED),
-    *(EventType.ACCOUNT_MOVED, EventType.LOAN_PLAN_CHANGED),
+    *(EventType.ACCOUNT_MOVED, EventType.LOAN_PLAN_CHANGED, EventType.MEMBERS_IMPORTED, EventType.KEYS_ROTATED),
+    *(EventType.BACKUP_MADE, EventType.BANK_RESTORED),
 )
 
 
@@ -55,7 +56,8 @@ def send_checkpoint(*, actor: Actor) -> None:
         lines = [
             _("Keep this message. It lets you prove later that the trail up to now has not been cut or rewritten."),
             _("Records: %(size)d. Root: %(root)s.") % {"size": head.size, "root": head.root.hex()},
-            _("The key's fingerprint, which must be the same every day: %s.") % checkpoints.fingerprint(key),
+            _("The key's fingerprint, which changes only with an alert that the keys were rotated: %s.")
+            % checkpoints.fingerprint(key),
             _("To check the bank against it: paysecure verify --checkpoint checkpoint-%s.json") % day,
         ]
         files = {f"checkpoint-{day}.json": head.as_text(), sealing.PUBLIC_KEY_FILE: checkpoints.as_pem(key)}

@@ -58,6 +58,7 @@ GROUPS: dict[Any, dict[str, Figure]] = {
     },
     _("Failed tries"): {
         "captcha_after": Figure(_("Failures before the CAPTCHA"), LOWER, 1, 20),
+        "captcha_after_network": Figure(_("Failures from one network in an hour before the CAPTCHA"), LOWER, 5, 10_000),
         "captcha_work": Figure(_("CAPTCHA work: most keys to try"), HIGHER, 1, 20_000),
         "lockout_failures": Figure(_("Failures before the lockout"), LOWER, 2, 20),
         "lockout_duration": Figure(_("Lockout"), HIGHER, 1, 1440, MINUTES),
@@ -70,6 +71,8 @@ GROUPS: dict[Any, dict[str, Figure]] = {
         "customer_second_factor": _switch(_("Customers must have a second factor"), safer_on=True),
         "app_as_hardware": _switch(_("An authenticator app may stand in for hardware"), safer_on=False),
         "email_codes": _switch(_("E-mail codes count as a factor"), safer_on=False),
+        "trust_skips_factor": _switch(_("A trusted browser skips a customer's second factor"), safer_on=False),
+        "identity_by_questions": _switch(_("Staff may check identity by questions, for a reset"), safer_on=False),
         "email_code_lifetime": Figure(_("Life of an e-mail code"), LOWER, 2, 60, MINUTES),
         "totp_tolerance": Figure(_("Authenticator app: 30-second steps allowed either way"), LOWER, 0, 2),
         "hotp_look_ahead": Figure(_("Code token: look-ahead"), LOWER, 1, 50),
@@ -81,6 +84,10 @@ GROUPS: dict[Any, dict[str, Figure]] = {
         "session_idle": Figure(_("Idle time for staff"), LOWER, 2, 240, MINUTES),
         "customer_session_idle": Figure(_("Idle time for customers"), LOWER, 2, 240, MINUTES),
         "fresh_factor": Figure(_("A factor stays fresh for"), LOWER, 2, 60, MINUTES),
+        "full_proof_for_security": _switch(
+            _("Changing factors or details takes a new sign-in, and ending sessions a fresh factor"), safer_on=True
+        ),
+        "remember_unproven_apps": _switch(_("Remember consent for an app that another could pose as"), safer_on=False),
         "browser_trust": Figure(_("A browser stays trusted for"), LOWER, 1, 365, DAYS),
         "token_lifetime": Figure(_("Access token"), LOWER, 1, 1440, MINUTES),
         "longest_token": Figure(_("Longest access token that a service can set"), LOWER, 1, 1440, MINUTES),

@@ -11,7 +11,7 @@ from django.db.models import Q
 from oauth2_provider.models import RefreshToken
 
 from accounts.access import actors
-from accounts.models import Authorization, User
+from accounts.models import Authorization, Service, User
 from accounts.rules.service_terms import Refresh, Scope
 from accounts.services import admission, claims, rate_limits, revocation, service_steps, toolkit
 from accounts.services.authorization_requests import scopes_for
@@ -109,6 +109,14 @@ def exchange_code(
 def _leeway(issued_at: datetime, expires_at: datetime) -> timedelta:
     """A tenth of the token's life."""
     return (expires_at - issued_at.replace(microsecond=0)) / 10
+
+
+def longest_stay(actor: Actor, service: Service) -> timedelta:
+    """How long one sign-in to the service can last, with every refresh that it is allowed."""
+    terms, lifetime = service.terms, claims.lifetime(service, actor.bank.limits)
+    if terms.refresh == Refresh.ROTATING:
+        return timedelta(seconds=terms.refresh_lifetime)
+    return lifetime * 2.1 if terms.refresh == Refresh.ONCE else lifetime
 
 
 def opens_at(authorization: Authorization) -> datetime:

@@ -80,19 +80,19 @@ def _using(origin: Origin, token: str) -> Iterator[tuple[Act, Invitation]]:
         yield act, _find(origin, token, lock=True)[0]
 
 
-def _ticket_for(link: Invitation) -> str:
-    return keyring().digest(link.token_digest, "link-ticket")
+def _tickets_for(link: Invitation) -> list[str]:
+    return keyring().digests(link.token_digest, "link-ticket", retired_too=False)
 
 
 def _is_locked(link: Invitation, ticket: str) -> bool:
-    return link.purpose == Purpose.FACTORS and not hmac.compare_digest(_ticket_for(link), ticket)
+    return link.purpose == Purpose.FACTORS and not any(hmac.compare_digest(each, ticket) for each in _tickets_for(link))
 
 
 def unlock(*, origin: Origin, token: str, password: str) -> str:
     """Returns a ticket for the browser to keep. Without it, whoever reads the mailbox could learn the new secret."""
     link, act = _find(origin, token)
     check_password(act, link.user, password, typed=link.user.username, occasion=Attempt.Occasion.RESET)
-    return _ticket_for(link)
+    return _tickets_for(link)[0]
 
 
 def look_at(

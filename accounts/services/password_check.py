@@ -8,6 +8,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from accounts.models import Attempt, Browser, User
+from accounts.rules.sign_in import network_of
 from accounts.services import captcha, challenge, lockout, notices, throttle
 from accounts.services.passwords import MAX_PASSWORD_LENGTH
 from accounts.services.words import length_of_time
@@ -24,9 +25,16 @@ def _told_count(typed: str, browser: Browser | None) -> str:
     return lockout.browser_name(browser.id) if browser else lockout.typed_name(typed)
 
 
+def _network_count(actor: Actor) -> str:
+    return f"wrong passwords from {network_of(actor.origin.ip_address)}"
+
+
 def needs_captcha(actor: Actor, typed: str, browser: Browser | None) -> bool:
+    """A network that tries one password on many names meets it too. That slows its neighbours, and locks out none."""
     limits = actor.bank.limits
-    return lockout.failures(actor, _told_count(typed, browser)) >= min(limits.captcha_after, limits.lockout_failures)
+    if lockout.failures(actor, _told_count(typed, browser)) >= min(limits.captcha_after, limits.lockout_failures):
+        return True
+    return browser is None and bool(throttle.full_for(_network_count(actor), most=limits.captcha_after_network))
 
 
 def check_password(
@@ -68,6 +76,7 @@ def check_password(
 
         # One commit, whoever it is: a second would show in the reply's timing.
         with transaction.atomic():
+            throttle.count(_network_count(actor), per=timedelta(hours=1))
             if not looks_locked and told != binding:
                 lockout.count_failure(actor, told)
             if not locked:

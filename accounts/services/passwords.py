@@ -17,6 +17,7 @@ from accounts.rules import passwords as rules
 from accounts.services import breaches
 from paysecure.core.bank import Limits
 from paysecure.core.errors import InvalidInput
+from paysecure.core.text import fold
 
 MAX_PASSWORD_LENGTH = 256
 # NFC joins at most four code points into one, so longer text cannot fit. Normalising it could take minutes.
@@ -67,6 +68,8 @@ def _local_faults(password: str, user: User, limits: Limits, bank_name: str) -> 
         yield from _pattern_faults(password)
     if _is_like(password, user):
         yield _("It is too similar to your name, username or e-mail address.")
+    if _names_the_bank(password, bank_name):
+        yield _("It holds the name of the bank, or of its software.")
     if _is_common(password):
         yield _("It is one of the most common passwords.")
     words = bank_name.split()
@@ -111,6 +114,12 @@ def _is_like(password: str, user: User) -> bool:
         return True
     # Django compares whole strings, so it misses a name inside a longer password.
     return rules.has_name(password, (user.username, user.email.rpartition("@")[0]))
+
+
+def _names_the_bank(password: str, bank_name: str) -> bool:
+    letters, *names = (re.sub(r"[\W_]", "", fold(each)) for each in (password, bank_name, "PaySecure"))
+    # A name of three letters turns up by chance.
+    return any(name in letters for name in names if len(name) > 3)
 
 
 def _is_common(password: str) -> bool:

@@ -46,7 +46,7 @@ _lock = threading.Lock()
 
 
 def count_visit(actor: Actor) -> None:
-    """For a page of the sign-in. It is counted apart, so that a runaway app cannot keep its person from signing in."""
+    """For a browser. It is counted apart, so that a runaway app cannot keep its person from the site."""
     count_network(actor)
     if actor.user_id:
         _use(actor, f"visitor {actor.user_id}", actor.bank.limits.calls_per_user)

@@ -108,7 +108,8 @@ def confirm(
         details = users.clean_details(
             name=name, branch=branch, phone=phone, address=address, date_of_birth=date_of_birth
         )
-        same_address = Registration.objects.filter(address_digest=digest).exclude(id=registration.id)
+        spellings = keyring().digests(registration.content["email"], REGISTER)
+        same_address = Registration.objects.filter(address_digest__in=spellings).exclude(id=registration.id)
         if same_address.exclude(confirmed_at=None).exists():
             raise Conflict("already_registered", _("We have your registration already, and will answer by e-mail."))
         same_address.delete()

@@ -64,3 +64,11 @@ def end_everything(act: Act, user_id: UUID, reason: str) -> None:
     """As `end_others`, and every app's access too, except that of the app that asks."""
     end_others(act, user_id, reason)
     end_authorizations(act, _not_the_actors(act).filter(user_id=user_id), reason)
+
+
+def end_everyones(act: Act, reason: str) -> None:
+    """Every session and every app's access in the bank, but the actor's own session."""
+    own = act.actor.proof.sign_in_id
+    end_sessions(act, SignIn.objects.filter(ended_at=None).exclude(id__in=[own] if own else []), reason)
+    end_authorizations(act, Authorization.objects.all(), reason)
+    Browser.objects.exclude(trusted_until=None).update(trusted_until=None)

@@ -37,10 +37,11 @@ def _entries(content: bytes, environment: Mapping[str, str] | None) -> list[Entr
 
 
 def _entry(defined: Definition) -> Entry:
+    stored = service.client.client_secret if (service := _registered(defined.client_id)) else ""
     return {
         "client_id": defined.client_id,
         "name": defined.name,
-        "secret": clients.secret_digest(defined.client_id, defined.secret),
+        "secret": clients.secret_digest(defined.client_id, defined.secret, stored),
         "uri": defined.uri,
         "redirect_uris": " ".join(defined.redirect_uris),
         "post_logout_redirect_uris": " ".join(defined.post_logout_redirect_uris),

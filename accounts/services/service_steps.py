@@ -38,7 +38,7 @@ def due(actor: Actor, sign_in: SignIn, ask: Ask, *, as_staff: bool) -> Due:
 
     # The person's own flows are asked again beside the service's, so a service can only add to them.
     demanded = [*flows_of(actor, as_staff=as_staff), Terms(tuple(LEVELS[level] for level in terms.levels))]
-    person = Person(limits, enrolled, not as_staff, actor.proof.trusted_device)
+    person = Person(limits, enrolled, not as_staff, actor.proof.trusted_device and limits.trust_skips_factor)
     step = flows.next_step(demanded, person, given=sign_in.methods, reasons=())
     asking = demanded
     for each in holding:

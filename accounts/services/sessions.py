@@ -22,6 +22,7 @@ from paysecure.core import clock
 from paysecure.core.actor import SECOND_FACTORS, Actor, Capacity, Method, Origin, Proof
 from paysecure.core.errors import SignInRequired
 from paysecure.core.resource import own_user
+from paysecure.db import progress
 from paysecure.db.lookups import one_or_none
 
 # A burst of requests costs one write.
@@ -57,7 +58,7 @@ def resume(*, origin: Origin, sign_in_id: UUID, capacity: Capacity) -> Session |
 
     # Requests from another network do not keep the session alive until they have proved themselves.
     if not moved:
-        if now - sign_in.last_seen_at >= _SEEN_EVERY:
+        if now - sign_in.last_seen_at >= _SEEN_EVERY and not progress.holds_up_writers():
             live.update(last_seen_at=now)
         valid_until, ending = rules.time_limit(sign_in.completed_at, now, limits, as_customer=not at_work)
     proof = Proof(
@@ -69,6 +70,7 @@ def resume(*, origin: Origin, sign_in_id: UUID, capacity: Capacity) -> Session |
         trusted_device=sign_in.browser is not None and sign_in.browser.is_trusted,
         staff_steps_left=sign_in.staff_roles is not None and not actor.staff_roles <= set(sign_in.staff_roles),
         recovered_at=sign_in.recovered_at,
+        signed_in_at=sign_in.completed_at,
     )
     return Session(sign_in.user, replace(actor, proof=proof))
 

@@ -29,7 +29,10 @@ class IdentityCheck(models.TextChoices):
     QUESTIONS = "questions", gettext_lazy("By questions about their details and accounts")
 
 
-def _clean_check(checked_by: str) -> IdentityCheck:
+def _clean_check(actor: Actor, checked_by: str) -> IdentityCheck:
+    if checked_by == IdentityCheck.QUESTIONS and not actor.bank.limits.identity_by_questions:
+        message = _("This bank does not accept questions, whose answers a stranger can learn. Check another way.")
+        raise InvalidInput("invalid_input", message, field="checked_by")
     if checked_by not in IdentityCheck.values:
         raise InvalidInput("invalid_input", _("Say how you checked their identity."), field="checked_by")
     return IdentityCheck(checked_by)
@@ -59,7 +62,7 @@ def start_password_reset(*, actor: Actor, user_id: UUID, checked_by: str, reason
     permission = permission_to_reset(actor, _user(actor, user_id), factors=False)
     act = require(actor, permission, replace(people.describe_user(actor, user_id), only_restricts=True))
     with audited(act):
-        check, reason, limits = _clean_check(checked_by), clean_reason(reason), actor.bank.limits
+        check, reason, limits = _clean_check(actor, checked_by), clean_reason(reason), actor.bank.limits
         user = User.objects.lock(user_id)
         if obstacle := resets.obstacle_to_reset(user, actors.person(user, actor.origin)):
             raise obstacle
@@ -84,7 +87,7 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
     if terms["kind"] == _FOR_CUSTOMER.key and not _is_only_a_customer(actor, user):
         raise Conflict("now_staff", _("This person is now on the staff."))
     lines = [
-        Line(_("Identity checked"), "", str(_clean_check(terms["checked_by"]).label)),
+        Line(_("Identity checked"), "", str(_clean_check(actor, terms["checked_by"]).label)),
         *(Line(factor.kind, factor.name, _("Removed")) for factor in enrolment.factors_of(user)),
         *[Line(_("Password"), _("Set"), _("Removed"))] * terms["password_too"],
         Line(_("Sessions, tokens and trusted browsers"), "", _("Ended")),

@@ -56,7 +56,8 @@ def _next(actor: Actor, sign_in: SignIn, *, as_staff: bool) -> Next | None:
     if any(flow.working_days_only for flow in terms) and not now.is_working_day:
         return None
     trusted = sign_in.browser is not None and sign_in.browser.is_trusted
-    person = Person(actor.bank.limits, challenge.enrolled(actor.id), not as_staff, trusted)
+    limits = actor.bank.limits
+    person = Person(limits, challenge.enrolled(actor.id), not as_staff, trusted and limits.trust_skips_factor)
     return flows.next_step(terms, person, given=sign_in.methods, reasons=flows.reasons_for_a_step(terms, now))
 
 

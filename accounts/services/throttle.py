@@ -15,15 +15,24 @@ from paysecure.db.keys import keyring
 from paysecure.db.locks import exclusive
 
 
+def full_for(name: str, *, most: int) -> timedelta | None:
+    """How long it is until fewer than that many uses count, unless that is so now."""
+    now = clock.now()
+    live = Tally.objects.filter(key__in=keyring().digests(name, "tally"), expires_at__gt=now).order_by("-expires_at")
+    oldest = live.values_list("expires_at", flat=True)[most - 1 : most].first()
+    return oldest - now if oldest else None
+
+
+def count(name: str, *, per: timedelta) -> None:
+    Tally.objects.create(key=keyring().digest(name, "tally"), expires_at=clock.now() + per)
+
+
 def use(name: str, *, most: int, per: timedelta) -> None:
     """Count one use, or refuse it. The caller holds a lock that covers the name."""
-    key, now = keyring().digest(name, "tally"), clock.now()
-    live = Tally.objects.filter(key=key, expires_at__gt=now).order_by("-expires_at")
-    if oldest := live.values_list("expires_at", flat=True)[most - 1 : most].first():
-        wait = oldest - now
+    if wait := full_for(name, most=most):
         message = _("That has been asked for too often. Try again in %(time)s.") % {"time": length_of_time(wait)}
         raise TooManyAttempts("too_many_requests", message, retry_after=math.ceil(wait.total_seconds()))
-    Tally.objects.create(key=key, expires_at=now + per)
+    count(name, per=per)
 
 
 def count_visitor(act: Act, name: str) -> None:

@@ -10,13 +10,14 @@ from django.utils.translation import gettext_lazy
 from accounts.access import graph
 from accounts.models import Approval, EmailCode, RoleAssignment, User
 from accounts.selectors import people
-from accounts.services import approvals, effects, enrolment, links, notices, revocation, safeguards, users
+from accounts.services import alerts, approvals, effects, enrolment, links, notices, revocation, safeguards, users
 from accounts.services.approvals import Kind, Line, Plan, Terms, differences
 from accounts.services.bounds import Bounds
 from accounts.services.cases import clean_reason
 from accounts.services.effects import Effect
 from accounts.services.words import length_of_time
 from audit.models import EventType
+from audit.services.enforcement import require
 from audit.services.trail import Act, audited, record
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Reach
@@ -135,6 +136,26 @@ def disable(act: Act, user: User, reason: str) -> None:
         with safeguards.keeping_an_administrator():
             shut_out(act, user, "user_disabled")
         record(EventType.USER_DISABLED, act, justification=reason)
+
+
+def sign_out_user(*, actor: Actor, user_id: UUID, reason: str) -> None:
+    """Their sessions, apps and trusted browsers. They can sign in again."""
+    with audited(act := people.user_for(actor, user_id, to=Permission.MANAGE_USERS)[1]):
+        User.objects.lock(user_id)
+        record(EventType.SIGNED_OUT_BY_STAFF, act, justification=clean_reason(reason))
+        revocation.end_everything(act, user_id, "ended_by_staff")
+
+
+def sign_out_everyone(*, actor: Actor, reason: str) -> None:
+    """All but the session that asks."""
+    with audited(act := require(actor, Permission.MANAGE_USERS, Resource("sessions"))):
+        reason = clean_reason(reason)
+        record(EventType.SIGNED_OUT_BY_STAFF, act, justification=reason, everyone=True)
+        words = _("%(who)s ended every session and every app's access. Reason: %(reason)s")
+        alerts.send(
+            act, "everyone_signed_out", _("Everyone was signed out"), words % {"who": actor.username, "reason": reason}
+        )
+        revocation.end_everyones(act, "ended_by_staff")
 
 
 def enable_user(*, actor: Actor, user_id: UUID, reason: str) -> Approval | None:

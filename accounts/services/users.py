@@ -70,7 +70,7 @@ def clean_email(address: str) -> str:
     return address
 
 
-def _clean_username(username: str) -> str:
+def clean_username(username: str) -> str:
     username = fold(username)
     if not re.fullmatch(r"[a-z0-9][a-z0-9._-]{1,63}", username):
         message = _("A username is 2 to 64 letters, digits, dots, hyphens or underscores.")
@@ -114,7 +114,7 @@ def add_user(
 
 def new_user(*, username: str, **details: Any) -> User:
     """Checked, and not yet saved."""
-    user = User(username=_clean_username(username))
+    user = User(username=clean_username(username))
     for name, value in clean_details(**details).items():
         setattr(user, name, value)
     if User.objects.filter(Q(username=user.username) | Q(email=user.email)).exists():
@@ -126,11 +126,16 @@ def in_use() -> Conflict:
     return Conflict("user_exists", _("That username or e-mail address is in use."))
 
 
-def create(act: Act, user: User, *, national_id: str = "") -> User:
+def prepare(user: User, *, national_id: str = "") -> None:
+    """The last step before a new user is saved."""
     if national_id := clean_text(national_id, field="national_id", most=MAX_NATIONAL_ID_LENGTH):
         user.national_id_sealed = keyring().encrypt(national_id.encode(), f"national-id:{user.id}")
         user.national_id_masked = mask(national_id)
     user.set_unusable_password()
+
+
+def create(act: Act, user: User, *, national_id: str = "") -> User:
+    prepare(user, national_id=national_id)
     try:
         user.save(force_insert=True)
     except IntegrityError:

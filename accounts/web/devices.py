@@ -43,7 +43,9 @@ def sign_out_app(request: Request, authorization_id: UUID) -> HttpResponse:
 
 @admits(Door.CUSTOMER, devices.END, methods=ACTION)
 def withdraw_consent(request: Request, consent_id: UUID) -> HttpResponse:
-    devices.withdraw_consent(actor=request.actor, consent_id=consent_id)
+    devices.withdraw_consent(actor=request.actor, consent_id=consent_id, scope=request.POST.get("scope", ""))
+    if request.POST.get("scope"):
+        return _done(request, _("That app can no longer do that. It may ask you to sign in again."))
     return _done(request, _("That app has been signed out everywhere, and must ask you again."))
 
 

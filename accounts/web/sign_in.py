@@ -5,6 +5,7 @@ from django.http import HttpResponse, JsonResponse
 from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 
+from accounts.access import graph
 from accounts.gate import browser
 from accounts.models import SignIn
 from accounts.services import captcha, password_check, sessions, sign_in, signatures
@@ -16,7 +17,7 @@ from paysecure.http.request import Request
 from paysecure.http.routes import FORM, Door, admits
 
 # In the address, it asks for a new sign-in from someone who has a session.
-AGAIN = "again"
+AGAIN = browser.AGAIN
 
 
 class PasswordForm(Form):
@@ -70,7 +71,8 @@ def _later_step(request: Request, begun: SignIn) -> HttpResponse:
             messages.error(request, " ".join(map(str, form.non_field_errors())))
             return redirect(here(request))
     context = {"form": form, "asker": asker, "step": step, "trust": trust}
-    if not (begun.asked_for_trust or (begun.browser and begun.browser.is_trusted)):
+    is_trusted = begun.asked_for_trust or (begun.browser and begun.browser.is_trusted)
+    if not is_trusted and (request.actor.bank.limits.trust_skips_factor or graph.is_staff(begun.user_id)):
         context["trust_for"] = length_of_time(request.actor.bank.limits.browser_trust)
     return render(request, "accounts/login_code.html", context)
 

@@ -17,10 +17,12 @@ def main(arguments: list[str]) -> None:
     parser.add_argument("file", type=Path, help="the evidence file, as it was downloaded")
     parser.add_argument("--key", type=Path, required=True, help="the bank's public-key.pem")
     parser.add_argument("--checkpoint", type=Path, help="an earlier checkpoint, which the file's log must extend")
+    parser.add_argument("--earlier-key", type=Path, help="the key of that checkpoint, if it has been rotated since")
     options = parser.parse_args(arguments)
     try:
         key = checkpoints.read_public_key(options.key)
-        held = checkpoints.read_checkpoint(options.checkpoint, key) if options.checkpoint else None
+        earlier = checkpoints.read_public_key(options.earlier_key) if options.earlier_key else key
+        held = checkpoints.read_checkpoint(options.checkpoint, key, earlier) if options.checkpoint else None
         with options.file.open("rb") as file:
             found = evidence.check(file, key, held)
     except Unusable as why:

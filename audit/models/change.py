@@ -6,6 +6,7 @@ from contextvars import ContextVar
 from typing import Any, ClassVar
 from uuid import UUID
 
+from auditlog.diff import model_instance_diff
 from auditlog.models import AbstractLogEntry
 from django.contrib.contenttypes.models import ContentType
 from django.db import models
@@ -32,9 +33,12 @@ class PersonKey(models.Model):
         default_permissions = ()
 
     @classmethod
+    def new(cls, person_id: UUID) -> "PersonKey":
+        return cls(person_id, keyring().encrypt(new_key(), f"person-key:{person_id}"))
+
+    @classmethod
     def obtain(cls, person_id: UUID) -> "PersonKey":
-        sealed = keyring().encrypt(new_key(), f"person-key:{person_id}")
-        return cls.objects.get_or_create(id=person_id, defaults={"sealed_key": sealed})[0]
+        return cls.objects.get_or_create(id=person_id, defaults={"sealed_key": cls.new(person_id).sealed_key})[0]
 
     @property
     def key(self) -> bytes:
@@ -76,7 +80,21 @@ class Change(AbstractLogEntry, Authenticated):
         record["model"] = ".".join(ContentType.objects.get_for_id(record.pop("content_type_id")).natural_key())
         return record
 
-    def _stamp(self) -> None:
+    @classmethod
+    def of_new(cls, row: Any, key: PersonKey) -> "Change":
+        """What auditlog would have written, for a `Tracked` row that was inserted in bulk. It is not saved."""
+        change = cls(
+            content_type=ContentType.objects.get_for_model(row),
+            object_pk=str(row.pk),
+            object_id=row.pk if isinstance(row.pk, int) else None,
+            action=cls.Action.CREATE,
+            changes=model_instance_diff(None, row, use_json_for_changes=True),
+            additional_data=row.get_additional_data(),
+        )
+        change._stamp(key)
+        return change
+
+    def _stamp(self, known: PersonKey | None = None) -> None:
         self.timestamp = clock.now()
         # auditlog stores str(instance) here, which may be someone's name.
         self.object_repr = f"{self.content_type.model} {self.object_pk}"
@@ -90,7 +108,7 @@ class Change(AbstractLogEntry, Authenticated):
         changes = self.changes or {}
         personal = changes.keys() & set(about.get("personal", ()))
         if personal and self.person_id:
-            key = PersonKey.obtain(self.person_id).key
+            key = (known or PersonKey.obtain(self.person_id)).key
             for name in personal:
                 plain = json.dumps(changes[name]).encode()
                 changes[name] = {"sealed": seal(key, plain, self._context(name))}

@@ -2,11 +2,11 @@
 
 import hmac
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import lru_cache
 from ipaddress import IPv6Address
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 from uuid import UUID
 
 from django.conf import settings
@@ -14,18 +14,25 @@ from django.db import connection, models, transaction
 
 from audit.rules.checkpoints import Checkpoint
 from audit.rules.records import Record, canonical, time_text
+from paysecure.core.keyring import Keyring
 from paysecure.db import guards
-from paysecure.db.keys import keyring
+from paysecure.db.keys import catch_up, keyring
 
+# The bookmark whose position is the generation of keys that is in use.
+KEYS = "keys"
 # A row's id is taken in the statement that queues it, so that its MAC can cover the id. Neither waits for a writer.
-_NEXT_ID = {
-    "postgresql": "nextval(pg_get_serial_sequence(%s, 'id'))",
-    "sqlite": "(SELECT COALESCE(MAX(seq), 0) + 1 FROM sqlite_sequence WHERE name = %s)",
+_NEXT_IDS = {
+    "postgresql": "nextval(pg_get_serial_sequence(%(table)s, 'id')) FROM generate_series(1, %(count)s)",
+    "sqlite": """n + (SELECT COALESCE(MAX(seq), 0) FROM sqlite_sequence WHERE name = %(table)s) FROM
+        (WITH RECURSIVE up (n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM up WHERE n < %(count)s) SELECT n FROM up)""",
 }
+# It also asks which keys are in use, so that no machine authenticates a record with a key that has been retired.
+_JOIN_QUEUE = f"""INSERT INTO audit_unsealed (kind, is_refused, row_id) SELECT %(kind)s, FALSE, {{}}
+    RETURNING row_id, (SELECT "position" FROM audit_bookmark WHERE name = '{KEYS}')"""  # noqa: S608 (constants)
 
 
-def mac_of(data: bytes) -> str:
-    return hmac.digest(keyring().key_for("audit-record"), data, "sha256").hex()
+def mac_of(data: bytes, keys: Keyring | None = None) -> str:
+    return hmac.digest((keys or keyring()).key_for("audit-record"), data, "sha256").hex()
 
 
 @lru_cache(maxsize=1024)
@@ -54,19 +61,29 @@ class Authenticated(models.Model):
             super().save(*args, **kwargs)
             return
         with transaction.atomic(savepoint=False):
-            self.pk = self._join_queue()
-            self._take_stored_form()
-            self.mac = mac_of(canonical(self.record))
+            self._authenticate([self])
             super().save(*args, **kwargs | {"force_insert": True})
 
-    def _join_queue(self) -> int:
+    @classmethod
+    def save_all(cls, rows: Sequence[Self]) -> None:
+        """New rows, in the caller's transaction."""
+        assert connection.in_atomic_block
+        if rows:
+            cls._authenticate(rows)
+            cls._base_manager.bulk_create(rows)
+
+    @classmethod
+    def _authenticate(cls, rows: Sequence[Self]) -> None:
         with connection.cursor() as cursor:
-            cursor.execute(
-                "INSERT INTO audit_unsealed (kind, is_refused, row_id) "  # noqa: S608 (constants)
-                f"VALUES (%s, %s, {_NEXT_ID[connection.vendor]}) RETURNING row_id",
-                [self.kind, False, self._meta.db_table],
-            )
-            return int(cursor.fetchone()[0])
+            asked: dict[str, Any] = {"kind": cls.kind, "table": cls._meta.db_table, "count": len(rows)}
+            cursor.execute(_JOIN_QUEUE.format(_NEXT_IDS[connection.vendor]), asked)
+            taken = sorted(cursor.fetchall())
+        catch_up(taken[0][1])
+        keys = keyring()
+        for row, (row_id, _generation) in zip(rows, taken, strict=True):
+            row.pk = row_id
+            row._take_stored_form()
+            row.mac = mac_of(canonical(row.record), keys)
 
     def _take_stored_form(self) -> None:
         """So that the row reads back as the record that was authenticated. PostgreSQL would respell a float."""

@@ -57,7 +57,7 @@ class Checkpoint:
         return json.dumps(self.as_object(), indent=2) + "\n"
 
     @classmethod
-    def from_object(cls, given: Any, key: Ed25519PublicKey) -> "Checkpoint":
+    def from_object(cls, given: Any, key: Ed25519PublicKey, *other_keys: Ed25519PublicKey) -> "Checkpoint":
         try:
             version, at = given["format"], datetime.fromisoformat(given["at"])
             found = cls(given["size"], bytes.fromhex(given["root"]), at, bytes.fromhex(given["signature"]))
@@ -69,7 +69,7 @@ class Checkpoint:
             raise Unusable("it is not a PaySecure checkpoint")
         if version != FORMAT:
             raise Unusable("its format is not one that this release knows")
-        if not found.is_signed_by(key):
+        if not any(map(found.is_signed_by, (key, *other_keys))):
             raise Unusable("it was changed, or was signed by another bank's key")
         return found
 
@@ -86,9 +86,9 @@ def _small_file(path: Path) -> bytes:
     return content.decode("utf-16", "replace").encode() if content.startswith(codecs.BOM_UTF16_LE) else content
 
 
-def read_checkpoint(path: Path, key: Ed25519PublicKey) -> Checkpoint:
+def read_checkpoint(path: Path, key: Ed25519PublicKey, *other_keys: Ed25519PublicKey) -> Checkpoint:
     try:
-        return Checkpoint.from_object(read_object(_small_file(path)), key)
+        return Checkpoint.from_object(read_object(_small_file(path)), key, *other_keys)
     except Unusable as why:
         raise Unusable(f"The checkpoint {path} cannot be used: {why}.") from None
 

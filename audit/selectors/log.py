@@ -3,7 +3,7 @@
 import hmac
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,15 @@ from django.conf import settings
 from django.core.exceptions import ObjectDoesNotExist
 from django.db import DataError
 
-from audit.models import Change, Event, Leaf, StoredCheckpoint
-from audit.models.seal import mac_of
+from audit.models import Bookmark, Change, Event, Leaf, StoredCheckpoint
+from audit.models.seal import KEYS, mac_of
 from audit.rules import merkle
 from audit.rules.checkpoints import Checkpoint, read_checkpoint
 from audit.rules.merkle import HASH_BYTES, Peak, Span
 from audit.rules.records import Record, Unusable, canonical, time_text
+from paysecure.core.keyring import Keyring
 from paysecure.db.batches import batches
-from paysecure.db.keys import keyring
+from paysecure.db.keys import catch_up, keyring
 
 MODELS: dict[str, type[Event] | type[Change]] = {model.kind: model for model in (Event, Change)}
 # What reading a row raises when plain SQL has put nonsense in it.
@@ -29,12 +30,25 @@ UNREADABLE = (ValueError, TypeError, AttributeError, OverflowError, RecursionErr
 Name = tuple[str, int]
 
 
-def signing_key() -> Ed25519PrivateKey:
-    return Ed25519PrivateKey.from_private_bytes(keyring().key_for("audit-checkpoint"))
+_key_from = lru_cache(maxsize=64)(Ed25519PrivateKey.from_private_bytes)
 
 
-def public_key() -> Ed25519PublicKey:
-    return signing_key().public_key()
+def follow_rotation() -> None:
+    """The keys may have been rotated on another machine. Raises MissingKey if this one lacks the new."""
+    catch_up(Bookmark.objects.filter(name=KEYS).values_list("position", flat=True).first())
+
+
+def signing_key(keys: Keyring | None = None) -> Ed25519PrivateKey:
+    return _key_from((keys or keyring()).key_for("audit-checkpoint"))
+
+
+def public_key(keys: Keyring | None = None) -> Ed25519PublicKey:
+    return signing_key(keys).public_key()
+
+
+def held_checkpoint(path: Path) -> Checkpoint:
+    """One from outside the database. Any generation's will do, since it only adds to what the log must match."""
+    return read_checkpoint(path, *map(public_key, keyring().generations))
 
 
 def latest_file() -> Path:
@@ -43,13 +57,15 @@ def latest_file() -> Path:
 
 def filed_checkpoint() -> Checkpoint | None:
     """The latest in the home. Read it before the database, which is then never behind it. Raises Unusable."""
-    return read_checkpoint(latest_file(), public_key()) if latest_file().exists() else None
+    return held_checkpoint(latest_file()) if latest_file().exists() else None
 
 
-def signed(row: StoredCheckpoint, key: Ed25519PublicKey) -> Checkpoint:
+def signed(row: StoredCheckpoint, key: Ed25519PublicKey | None = None) -> Checkpoint:
+    """With no key named, by any generation that was trusted when the log had that size."""
     try:
+        keys = [key] if key else [public_key(ring) for ring in keyring().generations if ring.vouches_at(row.id - 1)]
         given = {"format": 1, "size": row.id, "root": row.root, "at": time_text(row.at), "signature": row.signature}
-        return Checkpoint.from_object(given, key)
+        return Checkpoint.from_object(given, *keys)
     except UNREADABLE:
         raise Unusable(f"The database's checkpoint at size {row.id} is not one that this bank signed.") from None
 
@@ -60,7 +76,7 @@ def head() -> Checkpoint | None:
         row = StoredCheckpoint.objects.order_by("id").last()
     except UNREADABLE:
         raise Unusable("The database's latest checkpoint cannot be read.") from None
-    return signed(row, public_key()) if row else None
+    return signed(row) if row else None
 
 
 def size() -> int:
@@ -78,9 +94,18 @@ class Stored:
     def data(self) -> bytes:
         return canonical(self.record)
 
+    @cached_property
+    def _written_with(self) -> Keyring | None:
+        mac, rings = str(self.mac).encode(), keyring().generations
+        return next((ring for ring in rings if hmac.compare_digest(mac_of(self.data, ring).encode(), mac)), None)
+
     @property
     def is_authentic(self) -> bool:
-        return hmac.compare_digest(mac_of(self.data).encode(), str(self.mac).encode())
+        return self._written_with is not None
+
+    def is_authentic_at(self, position: int) -> bool:
+        """A retired key may have leaked, so it vouches for nothing that came after it."""
+        return self._written_with is not None and self._written_with.vouches_at(position)
 
 
 def _read(kind: str, ids: list[int]) -> dict[Name, Stored]:

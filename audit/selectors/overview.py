@@ -44,7 +44,7 @@ class Seal:
         return not (self.fault or self.is_late or (self.verified and self.verified.details.get("fault")))
 
 
-def _latest(event_type: EventType) -> Event | None:
+def latest(event_type: EventType) -> Event | None:
     return Event.objects.filter(event_type=event_type).order_by("timestamp", "id").last()
 
 
@@ -59,9 +59,9 @@ def seal(actor: Actor) -> Seal:
         fault=fault,
         waiting=Unsealed.objects.filter(is_refused=False)[:MOST_COUNTED].count(),
         is_late=sealing.is_late(actor),
-        verified=_latest(EventType.BOOKS_VERIFIED),
+        verified=latest(EventType.BOOKS_VERIFIED),
         is_verification_due=not Bookmark.objects.filter(name=following.VERIFY).exclude(ran_at=None).exists(),
-        sent=_latest(EventType.CHECKPOINT_SENT),
+        sent=latest(EventType.CHECKPOINT_SENT),
         fingerprint=checkpoints.fingerprint(log.public_key()),
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import Any
 from uuid import UUID
 
@@ -12,16 +13,19 @@ from audit.models import Change, Event, EventType, PersonKey
 from audit.selectors.filters import IN_TIME, NOBODY, Filters
 from audit.services.enforcement import allows, missing, require
 from audit.services.trail import Act, record, refused
+from paysecure.core import clock
 from paysecure.core.actor import Actor, Channel
 from paysecure.core.decision import Reason
 from paysecure.core.errors import AccessDenied, Refusal
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import CONFIDENTIAL, Resource
+from paysecure.db import replica
 from paysecure.db.paging import Page, page_of
 
 TRAIL = Resource("trail")
 EVENTS_PER_PAGE = 50
 _MOST_CHANGES = 50
+_REPLICA_LAG = timedelta(seconds=10)
 _READS = (EventType.TRAIL_READ, EventType.TRAIL_EXPORTED)
 _ALERTS = (EventType.ALERT, EventType.ALERT_ACKNOWLEDGED)
 
@@ -102,11 +106,22 @@ def matching(actor: Actor, filters: Filters, describe: Describe) -> tuple[QueryS
     return filters.narrow(events), act
 
 
+def _has_caught_up(alias: str) -> bool:
+    settled = Event.objects.filter(timestamp__lte=clock.now() - _REPLICA_LAG).order_by(*IN_TIME)
+    latest = settled.values("id", "mac").last()
+    return latest is not None and Event.objects.using(alias).filter(**latest).exists()
+
+
 def search(
     actor: Actor, filters: Filters, *, describe: Describe, cursor: str = "", size: int = EVENTS_PER_PAGE
 ) -> Page[Event]:
     events, act = matching(actor, filters, describe)
-    page = page_of(events, by=IN_TIME, cursor=cursor, size=size)
+
+    def read(alias: str | None = None) -> Page[Event]:
+        return page_of(events.using(alias), by=IN_TIME, cursor=cursor, size=size)
+
+    # Other staff have a customer waiting, and need what happened a moment ago.
+    page = replica.read(read, is_fresh=_has_caught_up) if allows(actor, Permission.VERIFY) else read()
     record(EventType.TRAIL_READ, act, filters=filters.described())
     return page
 

@@ -40,6 +40,7 @@ _WORDS = {
     Reason.STAFF_FACTOR_REQUIRED: gettext_noop("Staff screens need the remaining steps of your sign-in."),
     Reason.CASE_REQUIRED: gettext_noop("Open a case, with your reason, before you read this customer."),
     Reason.FRESH_FACTOR_REQUIRED: gettext_noop("Confirm that it is you before you do this."),
+    Reason.NEW_SIGN_IN_REQUIRED: gettext_noop("Sign in again before you change this."),
     Reason.SECOND_PERSON_REQUIRED: gettext_noop("A second person must approve this."),
 }
 _POLICY_CONDITIONS = {

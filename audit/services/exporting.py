@@ -120,4 +120,5 @@ def checkpoint(*, actor: Actor) -> Checkpoint:
 
 def public_key(*, actor: Actor) -> str:
     require(actor, Permission.VIEW_TRAIL, trail.TRAIL)
+    log.follow_rotation()
     return checkpoints.as_pem(log.public_key())

@@ -14,6 +14,7 @@ from paysecure.db.batches import BATCH
 from paysecure.db.locks import unless_running
 
 WATCH, COUNTS, DIGEST, VERIFY, CHECKPOINT = "watch", "counts", "digest", "verify", "checkpoint"
+PAYMENTS = "payments"
 DAY = timedelta(days=1)
 # So that a backlog never keeps the sealer waiting.
 _BATCHES_AT_A_TIME = 10
@@ -21,6 +22,16 @@ _BATCHES_AT_A_TIME = 10
 
 def _bookmark(name: str) -> Bookmark:
     return Bookmark.objects.filter(name=name).first() or Bookmark(name=name)
+
+
+def note_done(name: str) -> None:
+    """For a job that keeps no place, so that its stopping can be seen."""
+    Bookmark.objects.bulk_create(
+        [Bookmark(name=name, ran_at=clock.now())],
+        update_conflicts=True,
+        update_fields=["ran_at"],
+        unique_fields=["name"],
+    )
 
 
 def follow(name: str, handle: Callable[[list[Record]], None], *, writes: bool = True) -> bool:

@@ -48,10 +48,9 @@ class LogCheck:
                 self._suspects[name] = row
 
     def _signed(self) -> Iterator[Checkpoint]:
-        key = log.public_key()
         for row in StoredCheckpoint.objects.order_by("id").iterator(BATCH):
             try:
-                yield log.signed(row, key)
+                yield log.signed(row)
             except Unusable as why:
                 self._of_log.setdefault("signature", str(why))
 
@@ -95,7 +94,7 @@ class LogCheck:
         # Rows with no MAC were all sealed first, when the log began.
         self._without_mac += row.mac is None and not self._needs_mac
         self._needs_mac |= row.mac is not None or row.record.get("event_type") == EventType.LOG_STARTED
-        if self._needs_mac and not row.is_authentic:
+        if self._needs_mac and not row.is_authentic_at(position):
             self._blame(name, "was edited after it was written", row)
         elif merkle.leaf_hash(row.data) != sealed_as:
             self._blame(name, f"is not what is sealed at position {position}: it, or the log, was edited")
@@ -122,7 +121,7 @@ class LogCheck:
             for name in batch:
                 if (row := rows.get(name)) is None:
                     self._blame(name, "was deleted before it was sealed")
-                elif not row.is_authentic:
+                elif not row.is_authentic_at(self.sealed):
                     self._blame(name, "was edited or inserted by hand before it was sealed", row)
                 else:
                     self.waiting += 1

@@ -22,13 +22,13 @@ from paysecure.db.batches import BATCH
 from paysecure.db.locks import unless_running
 from paysecure.home import file_lock, write_private
 
-PUBLIC_KEY_FILE = "public-key.pem"
+PUBLIC_KEY_FILE, JOB = "public-key.pem", "seal"
 _LOOKED_AT = 50
 
 
 def _file(checkpoint: Checkpoint) -> None:
     with file_lock(settings.PAYSECURE_HOME, "checkpoint"):
-        if (filed := log.filed_checkpoint()) is None:
+        if (filed := log.filed_checkpoint()) is None or not filed.is_signed_by(log.public_key()):
             write_private(log.latest_file().with_name(PUBLIC_KEY_FILE), checkpoints.as_pem(log.public_key()).encode())
         if filed is None or filed.size < checkpoint.size:
             write_private(log.latest_file(), checkpoint.as_text().encode())
@@ -73,10 +73,10 @@ def _seal_some(frontier: Frontier, waiting: list[Unsealed]) -> list[Name]:
     for kind in log.MODELS:
         for sealed_before in log.positions(kind, [row_id for each, row_id in rows if each == kind]):
             del rows[kind, sealed_before]
-    good, bad = {}, {}
+    good, bad = dict[int, tuple[Name, Stored]](), dict[int, Name]()
     for each in waiting:
         row = rows.pop(name := (each.kind, each.row_id), None)
-        if row and row.is_authentic:
+        if row and row.is_authentic_at(frontier.size + len(good)):
             good[each.id] = name, row
         else:
             bad[each.id] = name
@@ -94,19 +94,23 @@ def _seal_some(frontier: Frontier, waiting: list[Unsealed]) -> list[Name]:
 def seal_due(*, actor: Actor) -> list[Name]:
     """Returns the records that it found missing or forged, and left out. Raises Unusable if it cannot go on."""
     require(actor, Permission.RUN_JOBS)
+    with unless_running(JOB) as is_ours:
+        return seal_waiting() if is_ours else []
+
+
+def seal_waiting() -> list[Name]:
+    """As `seal_due`, for a caller that holds the job's lock."""
+    log.follow_rotation()
     refused: list[Name] = []
-    with unless_running("seal") as is_ours:
-        if not is_ours:
-            return refused
-        head, frontier = checked_head()
-        # For a worker that was killed between its commit and the file.
-        transaction.on_commit(partial(_file, head))
-        if refused_before := _oldest(is_refused=True):
-            _seal_some(frontier, refused_before)
-        while waiting := _oldest(is_refused=False):
-            refused += _seal_some(frontier, waiting)
-            if len(waiting) < BATCH:
-                break
+    head, frontier = checked_head()
+    # For a worker that was killed between its commit and the file.
+    transaction.on_commit(partial(_file, head))
+    if refused_before := _oldest(is_refused=True):
+        _seal_some(frontier, refused_before)
+    while waiting := _oldest(is_refused=False):
+        refused += _seal_some(frontier, waiting)
+        if len(waiting) < BATCH:
+            break
     return refused
 
 

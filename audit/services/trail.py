@@ -1,6 +1,6 @@
 """Writing the trail. A success commits with its change; a refusal is written after the rollback."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
@@ -90,6 +90,11 @@ def record(
 ) -> None:
     """Write an event in the caller's transaction. Details are stored in clear: no secrets, no full numbers."""
     _event(event_type, act, result, reason, justification, details).save()
+
+
+def record_all(event_type: EventType, each: Iterable[tuple[Act, dict[str, Any]]], *, justification: str = "") -> None:
+    """As `record`, for many acts and their details at once."""
+    Event.save_all([_event(event_type, act, Result.SUCCESS, "", justification, details) for act, details in each])
 
 
 def refused(

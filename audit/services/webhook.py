@@ -34,12 +34,13 @@ def _post(webhook: Webhook, alert: Alert, bank_name: str) -> str | None:
     data |= {"count": alert.count, "url": address_of(alert)}
     body = canonical({"type": f"alert.{alert.code}", "timestamp": time_text(alert.raised_at), "data": data})
     sent_at = int(clock.now().timestamp())
-    signature = hmac.digest(webhook.secret, f"{alert.id}.{sent_at}.".encode() + body, "sha256")
+    signed = f"{alert.id}.{sent_at}.".encode() + body
+    signatures = (hmac.digest(secret, signed, "sha256") for secret in (webhook.secret, *webhook.other_secrets))
     headers = {
         "content-type": "application/json",
         "webhook-id": str(alert.id),
         "webhook-timestamp": str(sent_at),
-        "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
+        "webhook-signature": " ".join(f"v1,{base64.b64encode(signature).decode()}" for signature in signatures),
     }
     try:
         # The reply's body is never read, and a redirect is never followed.

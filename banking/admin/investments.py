@@ -15,6 +15,7 @@ from accounts.admin.site import ReadOnlyAdmin, Work, site, staff_page
 from accounts.selectors import people
 from accounts.web.forms import text_field
 from audit.services.enforcement import offers
+from banking.admin.file_forms import TableForm
 from banking.models import Advisor, Instrument
 from banking.selectors import advisors, customers, investments
 from banking.selectors.investments import PLACE, VIEW
@@ -41,14 +42,7 @@ class InstrumentForm(Form):
     reason = reason_field()
 
 
-class PricesForm(Form):
-    file = forms.FileField(
-        label=_("CSV file"),
-        help_text=_("With the columns symbol and price, and date if the prices are not today's."),
-        allow_empty_file=True,
-        widget=forms.FileInput({"accept": ".csv,.txt,.tsv,text/csv"}),
-        error_messages={"required": _("Choose a file.")},
-    )
+class PricesForm(TableForm):
     reason = reason_field()
 
 
@@ -131,13 +125,15 @@ def edit_instrument(request: Request) -> HttpResponse:
 
 
 def upload_prices(request: Request) -> HttpResponse:
-    form = PricesForm(posted(request))
-    form.files = request.FILES
+    form = PricesForm(request, _("With the columns symbol and price, and date if the prices are not today's."))
     return form_page(
         request,
         _("Upload prices"),
         form,
-        lambda file, reason: instruments.upload_prices(actor=request.actor, content=file.read(), reason=reason),
+        lambda reason, **_table: instruments.upload_prices(
+            actor=request.actor, content=form.content, reason=reason, reading=form.reading
+        ),
+        template="admin/upload.html",
         back=reverse(_HOME),
         lead=_("A compliance officer sees each change, and approves them all or none."),
     )

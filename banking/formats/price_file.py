@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from django.utils.translation import gettext as _
 
 from banking.formats import tables
-from paysecure.core.errors import InvalidInput
+from banking.formats.amounts import Amounts, not_below_zero
+from banking.formats.days import Days
+from banking.formats.reading import AS_IT_COMES, Reading, faulty, unreadable
 from paysecure.core.money import Currency
-from paysecure.core.text import scrub
+from paysecure.core.text import fold, scrub
 
-MOST_ROWS, _MOST_FAULTS = 1_000, 50
+MOST_ROWS = 1_000
+_COLUMNS = tables.Columns(("symbol", "price"), ("date",), amounts=("price",))
 
 
 class Price(NamedTuple):
@@ -21,37 +24,33 @@ class Price(NamedTuple):
     day: date
 
 
-def _faulty(faults: list[str]) -> InvalidInput:
-    more = [_("And %d more.") % (len(faults) - _MOST_FAULTS)] * (len(faults) > _MOST_FAULTS)
-    return InvalidInput("unreadable_file", faults[0], field="file", faults=faults[:_MOST_FAULTS] + more)
-
-
-def _price(row: tables.Row, currency: Currency, today: date) -> Price:
-    if row.has_extra_cells:
-        raise ValueError(_("it has more cells than the headings. Put quotes around a number that has a comma"))
-    cells, read = row.cells, dict[str, Any]()
-    readers = {"price": lambda cell: tables.read_amount(cell, currency), "date": tables.read_day}
-    for name in readers.keys() if cells.get("date") else ["price"]:
-        try:
-            read[name] = readers[name](cells.get(name, ""))
-        except ValueError as why:
-            raise ValueError(f"“{scrub(cells.get(name, ''), 30)}”: {why}") from None
-    price = Price(row.line, scrub(cells.get("symbol", ""), 30).upper(), read["price"], read.get("date", today))
-    if not price.price_minor or price.day > today:
+def _price(row: tables.Row, amounts: Amounts, days: Days, today: date) -> Price:
+    tables.check_width(row)
+    price_minor = row.read("price", lambda cell: not_below_zero(amounts.read(cell)))
+    day = row.read("date", days.read) if row.cells.get("date") else today
+    if not price_minor or day > today:
         raise ValueError(_("a price is above zero, and not dated in the future"))
-    return price
+    return Price(row.line, scrub(fold(row.cells.get("symbol", "")), 30).upper(), price_minor, day)
 
 
-def read_prices(content: bytes, currency: Currency, today: date, priced_on: Mapping[str, date | None]) -> list[Price]:
+def read_prices(
+    content: bytes,
+    currency: Currency,
+    today: date,
+    priced_on: Mapping[str, date | None],
+    reading: Reading = AS_IT_COMES,
+) -> list[Price]:
     """All of it or none. The refusal lists each bad line. `priced_on` has every symbol, with its last price's day."""
-    rows, prices, faults = tables.read_table(content, ("symbol", "price"), ("date",)), dict[str, Price](), []
-    if not 1 <= len(rows) <= MOST_ROWS:
-        raise tables.unreadable(
-            _("A file holds 1 to %(most)d prices, and this has %(count)d.") % {"most": MOST_ROWS, "count": len(rows)}
+    table, prices, faults = tables.read(content, _COLUMNS, reading), dict[str, Price](), []
+    if not 1 <= (count := len(table.rows)) <= MOST_ROWS:
+        raise unreadable(
+            _("A file holds 1 to %(most)d prices, and this has %(count)d.") % {"most": MOST_ROWS, "count": count}
         )
-    for row in rows:
+    amounts = Amounts(currency, table.column("price"), reading.decimal_mark)
+    days = Days(table.column("date"), reading.date_order, range(today.year - 50, today.year + 1))
+    for row in table.rows:
         try:
-            price = _price(row, currency, today)
+            price = _price(row, amounts, days, today)
             if price.symbol not in priced_on:
                 raise ValueError(_("no instrument has the symbol “%s”") % price.symbol)
             if price.day < (priced_on[price.symbol] or date.min):
@@ -59,7 +58,7 @@ def read_prices(content: bytes, currency: Currency, today: date, priced_on: Mapp
             if prices.setdefault(price.symbol, price) is not price:
                 raise ValueError(_("that symbol is on line %d already") % prices[price.symbol].line)
         except ValueError as why:
-            faults.append(_("Line %(line)d: %(why)s.") % {"line": row.line, "why": why})
+            faults.append(tables.fault(row.line, why))
     if faults:
-        raise _faulty(faults)
+        raise faulty(faults)
     return list(prices.values())

@@ -1,30 +1,30 @@
-"""Reads a table from a CSV file as spreadsheets really save them. What could be misread is refused."""
+"""Reads a table from CSV or xlsx, as people really save them. What could be misread is refused."""
 
-import codecs
-import csv
-import io
 import re
 import unicodedata
-from collections.abc import Collection
-from datetime import date
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import NamedTuple, TypeVar
 
 from django.utils.translation import gettext as _
 
-from paysecure.core.errors import InvalidInput
-from paysecure.core.money import Currency
+from banking.formats import delimited, workbook
+from banking.formats.amounts import read_amount as read_amount
+from banking.formats.days import read_day as read_day
+from banking.formats.reading import AS_IT_COMES, Number, Progress, Reading, Sheet, quietly
+from banking.formats.reading import unreadable as unreadable
+from paysecure.core.text import MAX_FILE_BYTES, scrub
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_SEPARATORS, _MOST_TITLE_ROWS = ",;\t|", 20
-_GROUPED = re.compile(
-    r"(?P<whole>[1-9][0-9]{0,2}(?:(?P<by>[,. '\u2019])[0-9]{3})(?:(?P=by)[0-9]{3})*|[0-9]+)"
-    r"(?:(?P<mark>[.,])(?P<part>[0-9]+))?"
-)
+Value = TypeVar("Value")
+MOST_ROWS, _MOST_TITLE_ROWS = 200_000, 50
+# Joiners stay, because Persian and Indian names are spelled with them.
+_INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\u2060\u00ad\u202a\u202b\u202c\u202d\u202e")
+# How people keep a spreadsheet from taking digits for a number.
+_KEPT_AS_TEXT = re.compile(r"""="([^"]*)"|'([-+(0-9][^']*)""")
+_CUT_NUMBER = re.compile(r"[^,]*[0-9],[0-9]{1,3}(\.[0-9]+)?[^0-9]{0,4}")
+_USUAL_CODE_PAGES = ("cp1252", "cp1250", "mac-roman", "cp850")
 
 
 class Row(NamedTuple):
@@ -32,87 +32,152 @@ class Row(NamedTuple):
     cells: dict[str, str]
     has_extra_cells: bool
 
+    def read(self, column: str, reader: Callable[[str], Value]) -> Value:
+        """What the reader raises is raised again, quoting the cell."""
+        try:
+            return reader(cell := self.cells.get(column, ""))
+        except ValueError as why:
+            raise type(why)(f"{column} “{scrub(cell, 40)}”: {why}" if cell else _("%s is empty") % column) from None
 
-def unreadable(message: str) -> InvalidInput:
-    return InvalidInput("unreadable_file", message, field="file")
+
+@dataclass(frozen=True)
+class Columns:
+    required: Collection[str]
+    optional: Collection[str] = ()
+    # Other headings that a column goes by.
+    also: Mapping[str, Collection[str]] = field(default_factory=dict)
+    # Those that hold people's words, for which the encoding must be known.
+    texts: Collection[str] = ()
+    amounts: Collection[str] = ()
 
 
-def _decode(content: bytes) -> str:
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise unreadable(_("That is a workbook. Save it as CSV first."))
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:200]:
-        encoding = "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
-    try:
-        return content.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError:
-        if encoding:
-            raise unreadable(_("The file is cut short, or is not text.")) from None
-        # Code pages differ only outside ASCII, where no symbol, number or date has a character.
-        return content.decode("cp1252", errors="replace")
+@dataclass(frozen=True)
+class Table:
+    rows: list[Row]
+    # The headings that nothing was read from.
+    ignored: list[str]
+
+    def column(self, name: str) -> Iterator[str]:
+        return (cell for row in self.rows if (cell := row.cells.get(name)))
 
 
 def _tidy(cell: str) -> str:
-    return "".join(each for each in unicodedata.normalize("NFKC", cell) if unicodedata.category(each) != "Cf").strip()
+    if not cell or isinstance(cell, Number):
+        return cell
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    cell = " ".join(cell.split())
+    kept = _KEPT_AS_TEXT.fullmatch(cell)
+    return (kept[1] or kept[2] or "") if kept else cell
+
+
+def _spelling(heading: str) -> str:
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())
+
+
+class _Headings(NamedTuple):
+    line: int
+    cells: list[str]
+    places: dict[str, int]
+
+
+def _headings_in(sheet: Sheet, columns: Columns) -> _Headings:
+    """The first row that has them all, or else the one that comes nearest."""
+    names = (*columns.required, *columns.optional)
+    own = {_spelling(name): name for name in names}
+    others = {_spelling(other): name for name in names for other in columns.also.get(name, ())}
+    nearest = _Headings(0, [], {})
+    with suppress(delimited.BadQuote):
+        for line, cells in islice(sheet.rows, _MOST_TITLE_ROWS + 1):
+            spelled = [_spelling(cell) for cell in cells]
+            # A column under its own name comes before one under another.
+            known = own | {other: name for other, name in others.items() if _spelling(name) not in spelled}
+            found = [(known[each], place) for place, each in enumerate(spelled) if each in known]
+            if set(columns.required) <= (places := dict(found)).keys():
+                if twice := next((name for name, place in found if places[name] != place), None):
+                    raise unreadable(_("Two columns are headed “%s”.") % twice)
+                return _Headings(line, [_tidy(cell) for cell in cells], places)
+            if len(places) > len(nearest.places):
+                nearest = _Headings(line, [], places)
+    return nearest
+
+
+def _choose(sheets: list[Sheet], columns: Columns) -> tuple[Sheet, _Headings]:
+    tried = [(sheet, _headings_in(sheet, columns)) for sheet in sheets]
+    fitting = [(sheet, headings) for sheet, headings in tried if headings.cells]
+    if len(names := [sheet.name for sheet, _headings in fitting if sheet.name]) > 1:
+        raise unreadable(_("Several sheets have the headings: %s. Give the sheet (--sheet).") % ", ".join(names))
+    if fitting:
+        return fitting[0]
+    message = _("No row has these headings: %s.") % ", ".join(columns.required)
+    if (nearest := max((headings for _sheet, headings in tried), key=lambda each: len(each.places))).places:
+        lacking = ", ".join(name for name in columns.required if name not in nearest.places)
+        message += " " + _("Line %(line)d lacks %(lacking)s.") % {"line": nearest.line, "lacking": lacking}
+    raise unreadable(message)
+
+
+def _rows(sheet: Sheet, headings: _Headings, columns: Columns) -> Iterator[Row]:
+    amounts = [headings.places[name] for name in columns.amounts]
+    width = max(place for place, cell in enumerate(headings.cells) if cell) + 1
+    again = {name: headings.cells[place] for name, place in headings.places.items()}
+    for line, raw in sheet.rows:
+        if not _tidy("".join(raw)):
+            continue
+        cells = {name: _tidy(raw[place]) for name, place in headings.places.items() if place < len(raw)}
+        # A report repeats its headings on each page.
+        if cells != again:
+            # A comma in a number that has no quotes moves the rest along, even if what falls off the end is empty.
+            is_shifted = len(raw) > len(headings.cells) and any(
+                _CUT_NUMBER.fullmatch(",".join(raw[place : place + 2])) for place in amounts
+            )
+            yield Row(line, cells, not sheet.name and (is_shifted or any(map(_tidy, raw[width:]))))
+
+
+def _ask_for_the_encoding(table: Table, columns: Columns) -> None:
+    for row in table.rows:
+        for cell in (row.cells.get(name, "") for name in columns.texts):
+            if not cell.isascii():
+                raw = cell[:40].encode(delimited.UNKNOWN, "replace")
+                ways = ", ".join(f"“{scrub(raw.decode(name, 'replace'), 40)}” ({name})" for name in _USUAL_CODE_PAGES)
+                message = _(
+                    "The file is not in Unicode, and does not say what it is in. Line %(line)d could hold %(ways)s. "
+                    "Give the encoding (--encoding), or save the file as CSV UTF-8."
+                )
+                raise unreadable(message % {"line": row.line, "ways": ways})
+
+
+def read(content: bytes, columns: Columns, reading: Reading = AS_IT_COMES, progress: Progress = quietly) -> Table:
+    """The rows under the first that has every required heading, in any case and order. Blank rows are left out."""
+    if len(content) > MAX_FILE_BYTES:
+        raise unreadable(_("The file is larger than %d MB. Split it.") % (MAX_FILE_BYTES // 1_000_000))
+    if is_workbook := workbook.is_one(content):
+        encoding, sheets = None, workbook.sheets(content, reading.sheet, progress)
+    else:
+        encoding = delimited.encoding_of(content, reading.encoding)
+        sheets = delimited.sheets(content, encoding or delimited.UNKNOWN, progress)
+    sheet, headings = _choose(sheets, columns)
+    try:
+        rows = list(islice(_rows(sheet, headings, columns), MOST_ROWS + 1))
+    except delimited.BadQuote as why:
+        raise unreadable(str(why)) from None
+    if len(rows) > MOST_ROWS:
+        raise unreadable(_("The file has more than %d rows. Split it.") % MOST_ROWS)
+    read_from = set(headings.places.values())
+    ignored = [scrub(cell, 40) for place, cell in enumerate(headings.cells) if cell and place not in read_from]
+    table = Table(rows, ignored[:_MOST_TITLE_ROWS])
+    if not (is_workbook or encoding):
+        _ask_for_the_encoding(table, columns)
+    return table
 
 
 def read_table(content: bytes, required: Collection[str], optional: Collection[str] = ()) -> list[Row]:
-    """The rows under the first that has every required heading, in any case and order. Blank rows are left out."""
-    text = _decode(content).rstrip("\x1a")
-    for separator in _SEPARATORS:
-        reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True, strict=True)
-        headings: list[str] = []
-        rows = []
-        try:
-            for raw in reader:
-                cells = [_tidy(each) for each in raw]
-                if headings and any(cells):
-                    known = {
-                        name: cell
-                        for name, cell in zip(headings, cells, strict=False)
-                        if name in (*required, *optional)
-                    }
-                    rows.append(Row(reader.line_num, known, any(cells[len(headings) :])))
-                elif not headings and set(required) <= set(names := [each.casefold() for each in cells]):
-                    headings = names
-                elif not headings and reader.line_num > _MOST_TITLE_ROWS:
-                    break
-        except csv.Error:
-            if headings:
-                raise unreadable(_("Line %d has a quotation mark out of place.") % reader.line_num) from None
-        if twice := [name for name in (*required, *optional) if headings.count(name) > 1]:
-            raise unreadable(_("Two columns are headed “%s”.") % twice[0])
-        if headings:
-            return rows
-    raise unreadable(_("No row has these headings: %s.") % ", ".join(required))
+    return read(content, Columns(required, optional)).rows
 
 
-def read_amount(cell: str, currency: Currency) -> int:
-    """With either decimal mark. Raises ValueError, whose text says why."""
-    match = _GROUPED.fullmatch(cell.removeprefix(currency.code).removesuffix(currency.code).strip())
-    if re.fullmatch(r"[0-9.,]+[Ee][+-]?[0-9]+", cell):
-        raise ValueError(_("a number with an exponent may have lost digits. Format the column as plain numbers"))
-    if match is None or (match["by"] and match["by"] == match["mark"]):
-        raise ValueError(_("it is not an amount like %s") % currency.plain(currency.example_minor))
-    whole, part = re.sub("[^0-9]", "", match["whole"]), (match["part"] or "").rstrip("0")
-    if match["by"] in (",", ".") and not match["mark"] and match["whole"].count(match["by"]) == 1:
-        # Where a third decimal is allowed, a fourth of 0 settles it.
-        facts = {"whole": whole, "count": currency.decimals if currency.decimals < 3 else 4}
-        raise ValueError(_("it could be %(whole)s or a fraction. Write %(whole)s, or use %(count)d decimals") % facts)
-    if len(part) > currency.decimals:
-        raise ValueError(
-            _("%(currency)s has %(count)d decimals") % {"currency": currency.code, "count": currency.decimals}
-        )
-    try:
-        return currency.parse(f"{whole}.{part}" if part else whole)
-    except ValueError:
-        raise ValueError(_("it is too large")) from None
+def check_width(row: Row) -> None:
+    if row.has_extra_cells:
+        raise ValueError(_("it has more cells than the headings. Put quotes around a name or number that has a comma"))
 
 
-def read_day(cell: str) -> date:
-    """Year first, since 01/02 could be either of two days. A time after it is ignored. Raises ValueError."""
-    match = re.fullmatch(r"([0-9]{4})[-/.]([0-9]{1,2})[-/.]([0-9]{1,2})(?:[ T][0-9:.]+Z?)?", cell)
-    try:
-        return date(*map(int, match.groups() if match else (0, 0, 0)))
-    except ValueError:
-        raise ValueError(_("it is not a date like 2027-01-31")) from None
+def fault(line: int, why: object) -> str:
+    return _("Line %(line)d: %(why)s.") % {"line": line, "why": str(why).rstrip(".")}

@@ -1,4 +1,4 @@
-"""Making an empty home into a bank's, for `init` and `demo`."""
+"""Making an empty home into a bank's, for `init`, `demo` and `restore`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,6 +10,7 @@ from accounts.management.base import stored_bank_is_demo
 from audit.selectors import log
 from paysecure.core import clock
 from paysecure.core.keyring import Keyring
+from paysecure.db.keys import use
 from paysecure.home import file_lock, read_keys, write_keys
 
 
@@ -25,21 +26,25 @@ def _refuse_other_kind(*, is_demo: bool) -> bool:
     return stored is not None
 
 
+def make_home() -> None:
+    try:
+        settings.PAYSECURE_HOME.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise CommandError(f"{settings.PAYSECURE_HOME} cannot be created: {error.strerror}.") from None
+
+
 @contextmanager
 def setting_up(*, is_demo: bool) -> Iterator[bool]:
     """Holds the home, with keys and a current database. Yields whether it still needs its bank."""
     home = settings.PAYSECURE_HOME
     _refuse_other_kind(is_demo=is_demo)
-    try:
-        home.mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        raise CommandError(f"{home} cannot be created: {error.strerror}.") from None
+    make_home()
     with file_lock(home, "setup"):
         exists = _refuse_other_kind(is_demo=is_demo)
         keys = read_keys(home)
         if keys is None:
             write_keys(home, keys := Keyring.generate(is_demo=is_demo))
-        settings.PAYSECURE_KEYS, settings.SECRET_KEY = keys, keys.signing_key
+        use(keys)
         # A real bank is upgraded only when its operator says so.
         if is_demo or not exists:
             call_command("migrate", verbosity=0, skip_checks=True)

@@ -15,8 +15,8 @@ from accounts.services import (
     signing_keys,
     watching,
 )
-from audit.services import counting, forwarding, webhook
-from banking.services import advisors, books, order_runs, reminders, repaying, settling, share_notices
+from audit.services import counting, following, forwarding, webhook
+from banking.services import admitting, advisors, books, order_runs, reminders, repaying, settling, share_notices
 from paysecure.core.actor import Actor, Channel
 from paysecure.core.permissions import Permission
 
@@ -62,6 +62,14 @@ def run_orders() -> None:
     repaying.collect_due(actor=actor)
     order_runs.stop_orphans(actor=actor)
     order_runs.pay_due(actor=actor)
+    following.note_done(following.PAYMENTS)
+
+
+def run_imports() -> None:
+    actor = _worker()
+    admitting.admit_approved(actor=actor)
+    while admitting.invite_next(actor=actor):
+        pass
 
 
 def run_slow() -> None:
@@ -76,6 +84,7 @@ def run_slow() -> None:
     signing_keys.rotate_if_due(actor=actor)
     erasure.destroy_keys(actor=actor)
     housekeeping.forget_expired(actor=actor)
+    admitting.forget_abandoned(actor=actor)
     dispatches.send_checkpoint(actor=actor)
     dispatches.send_digest(actor=actor)
     revocation_lists.fetch_due(actor=actor)
@@ -84,9 +93,13 @@ def run_slow() -> None:
 
 def run_due(*, tidy: bool) -> None:
     run_orders()
+    run_imports()
     run_trail()
     if tidy:
         run_slow()
     run_prompt()
+    # Invitations wait for room in the queue of mail.
+    while admitting.invite_next(actor=_worker()):
+        run_prompt()
     run_trail()
     run_outward()

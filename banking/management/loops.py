@@ -2,21 +2,27 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 
-from django.db import DatabaseError, InterfaceError, connection
+from django.db import connection
 
 from banking.management import jobs
 
 logger = logging.getLogger(__name__)
-_WATCHDOG_SECONDS = 10
+_WATCHDOG_SECONDS, _QUIET_SECONDS = 10, 60
+_failed_at: dict[tuple[str, type], float] = {}
 
 
 def attempt(job: Callable[[], None]) -> None:
+    """One job's fault never stops the seal or the mail. The same fault is logged once a minute."""
     try:
         job()
-    except (DatabaseError, InterfaceError) as error:
-        logger.warning("The database cannot be used (%s). Trying again.", type(error).__name__)
+    except Exception as error:
+        fault, now = (job.__name__, type(error)), time.monotonic()
+        if now - _failed_at.get(fault, -_QUIET_SECONDS) >= _QUIET_SECONDS:
+            _failed_at[fault] = now
+            logger.exception("A job failed, and will be tried again.", extra={"facts": {"job": job.__name__}})
         connection.close()
 
 

@@ -7,6 +7,7 @@ from banking.models.investment import Advisor, Holding, Instrument, Trade
 from banking.models.journal import Entry, Journal
 from banking.models.loan import Loan, Repayment
 from banking.models.loan_plan import LoanPlan
+from banking.models.membership import ImportPage, MemberImport, Membership
 from banking.models.own_limits import OwnLimits
 from banking.models.payee import Payee, PaymentMethod
 from banking.models.share import AccountGrant, Share
@@ -26,10 +27,13 @@ __all__ = [
     "Entry",
     "Flag",
     "Holding",
+    "ImportPage",
     "Instrument",
     "Journal",
     "Loan",
     "LoanPlan",
+    "MemberImport",
+    "Membership",
     "Note",
     "OrderRun",
     "OwnLimits",

@@ -42,6 +42,8 @@ class Account(Tracked, models.Model):
         INTEREST = "interest"
         # The bank's side of customers' purchases and sales.
         INVESTMENTS = "investments"
+        # The other side of the balances that members brought from the earlier books.
+        OPENING = "opening"
 
     class Status(models.TextChoices):
         OPEN = "open", _("Open")
@@ -66,7 +68,8 @@ class Account(Tracked, models.Model):
     reserved_minor = models.BigIntegerField(default=0, db_default=0)
     balance_minor = models.BigIntegerField(default=0)
     entry_count = models.BigIntegerField(default=0)
-    # The lowest balance allowed. Only the bank's own accounts may have none.
+    # The lowest balance allowed. Only the bank's own accounts may have none. One below zero is a debt that the
+    # account was imported with, and is no overdraft: nothing can be sent that would leave the balance below zero.
     floor_minor = models.BigIntegerField(null=True, default=0)
 
     personal_fields = ("name",)
@@ -120,6 +123,7 @@ OWN_KINDS: dict[str, Any] = {
     Account.Kind.LOANS: _("Loans outstanding"),
     Account.Kind.INTEREST: _("Interest earned"),
     Account.Kind.INVESTMENTS: _("Investments sold to customers"),
+    Account.Kind.OPENING: _("Opening balances"),
 }
 
 

@@ -30,6 +30,7 @@ class Cause(models.TextChoices):
     CORRECTION = "correction", _("Correction")
     LOAN = "loan", _("Loan")
     TRADE = "trade", _("Investments")
+    OPENING = "opening", _("Opening balances")
 
     def key(self, name: object = "") -> str:
         return f"{self.value}:{name}"

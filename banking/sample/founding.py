@@ -9,7 +9,18 @@ from django.db import transaction
 from accounts.access import actors
 from accounts.models import AuthenticatorApp, CodeToken, PaymentCode, User
 from accounts.services import browsers, institution, invitations, users
-from banking.sample import apps, branches, credentials, everyday, governance, history, investing, oversight, this_week
+from banking.sample import (
+    apps,
+    branches,
+    credentials,
+    everyday,
+    governance,
+    history,
+    investing,
+    newcomers,
+    oversight,
+    this_week,
+)
 from banking.sample.people import CONFIDENTIAL_ACCOUNT, NORTH_BRANCH, PEOPLE, Person
 from banking.services import accounts
 from banking.services.founding import open_books
@@ -37,7 +48,7 @@ def create_sample_bank() -> None:
                 entry = {"email": user.email, "accounts": _open_accounts(user, person)}
                 if person.signs_in:
                     listed[username] = entry | _enrol(user, person)
-        history.live_through(until=today, also=everyday.DEEDS | branches.DEEDS | investing.DEEDS)
+        history.live_through(until=today, also=everyday.DEEDS | branches.DEEDS | investing.DEEDS | newcomers.DEEDS)
         history.pay_standing_orders()
         with clock.pretend(today - timedelta(days=2)):
             listed["premium"]["recovery_codes"] = this_week.happen(listed["officer"]["password"])

@@ -80,6 +80,8 @@ def _counterparty(actor: Actor, entry: Entry, account: Account) -> str:
         return _("Reversed by the bank") if cause == Cause.REVERSAL else _("Corrected by the bank")
     if cause in (Cause.LOAN, Cause.TRADE):
         return entry.journal.cause_label
+    if cause == Cause.OPENING:
+        return _("Brought forward")
     if other is None or other.owner is None:
         return _("Paid in") if entry.amount_minor > 0 else _("Paid out")
     is_own = other.owner_id == account.owner_id == actor.user_id

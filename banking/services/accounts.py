@@ -28,10 +28,16 @@ from paysecure.core.text import mask
 from paysecure.db.validation import clean_text
 
 
+def unused_numbers(count: int) -> list[str]:
+    numbers: set[str] = set()
+    while lacking := count - len(numbers):
+        drawn = {new_number() for _each in range(lacking)}
+        numbers |= drawn.difference(Account.objects.filter(number__in=drawn).values_list("number", flat=True))
+    return list(numbers)
+
+
 def unused_number() -> str:
-    while Account.objects.filter(number=(number := new_number())).exists():
-        pass
-    return number
+    return unused_numbers(1)[0]
 
 
 def clean_key(idempotency_key: str) -> str:

@@ -35,7 +35,9 @@ START, CONSENT = Permission.REQUEST_CLOSURE, Permission.GIVE_CONSENT
 
 
 def obstacle_to(account: Account) -> RuleBroken | None:
-    """What keeps it open, apart from its balance."""
+    """What keeps it open, apart from money that is left in it."""
+    if account.balance_minor < 0:
+        return RuleBroken("account_overdrawn", _("This account is overdrawn. That must be paid off first."))
     if account.status != Account.Status.OPEN:
         return RuleBroken(f"account_{account.status}", _("This account is suspended, or closed already."))
     borrowing = Application.objects.filter(still_open(), account=account).exclude(status=Application.Status.WAITING)

@@ -4,7 +4,7 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from accounts.access import actors
-from accounts.models import User
+from accounts.models import RoleAssignment, User
 from accounts.rules.shipped import ADMINISTRATOR
 from accounts.services import institution, invitations, users
 from accounts.services.institution import MAIN_BRANCH, ORDINARY_HOURS, Hours
@@ -27,19 +27,25 @@ def open_books(*, name: str, currency: str, time_zone: str, hours: Hours = ORDIN
         start_log(is_upgrade=False)
 
 
-def found_real_bank(*, name: str, currency: str, time_zone: str, admin_email: str) -> str:
+def found_real_bank(
+    *, name: str, currency: str, time_zone: str, admin_email: str, admin_username: str = FIRST_ADMINISTRATOR
+) -> str:
     """All or nothing. Returns the first administrator's one-time link."""
     with transaction.atomic():
         open_books(name=name, currency=currency, time_zone=time_zone)
         actor = actors.server(Permission.MANAGE_USERS, Permission.ASSIGN_ROLE)
         admin = users.add_user(
-            actor=actor, username=FIRST_ADMINISTRATOR, email=admin_email, name=_("Administrator"), branch=MAIN_BRANCH
+            actor=actor, username=admin_username, email=admin_email, name=_("Administrator"), branch=MAIN_BRANCH
         )
         users.assign_role(actor=actor, user=admin, role=ADMINISTRATOR, justification="The first administrator")
         return first_administrator_link()
 
 
+def first_administrator() -> User:
+    return RoleAssignment.objects.filter(role__key=ADMINISTRATOR).earliest("id").user
+
+
 def first_administrator_link() -> str:
     """Refused once they have set their password."""
-    admin = User.objects.get(username=FIRST_ADMINISTRATOR)
+    admin = first_administrator()
     return invitations.link_for(invitations.invite(actor=actors.server(Permission.MANAGE_USERS), user=admin))

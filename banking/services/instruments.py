@@ -13,6 +13,7 @@ from audit.models import EventType
 from audit.services.enforcement import require_or_propose
 from audit.services.trail import Act, audited, record
 from banking.formats import price_file
+from banking.formats.reading import AS_IT_COMES, Reading
 from banking.models import Instrument
 from banking.models.investment import MAX_INSTRUMENT_NAME_LENGTH, MAX_SYMBOL_LENGTH
 from banking.selectors import investments
@@ -58,11 +59,11 @@ def _apply_instrument(act: Act, terms: Terms, reason: str) -> None:
     record(EventType.INSTRUMENT_CHANGED, act, justification=reason, instrument=str(instrument.id))
 
 
-def upload_prices(*, actor: Actor, content: bytes, reason: str) -> Approval | None:
+def upload_prices(*, actor: Actor, content: bytes, reason: str, reading: Reading = AS_IT_COMES) -> Approval | None:
     """Instruments that the file leaves out keep their price, which goes stale in time."""
     with audited(require_or_propose(actor, MAINTAIN, INSTRUMENTS)):
         known = dict(investments.visible(actor).values_list("symbol", "priced_on"))
-        prices = price_file.read_prices(content, actor.bank.currency, investments.pricing_day(), known)
+        prices = price_file.read_prices(content, actor.bank.currency, investments.pricing_day(), known, reading)
         terms = {"prices": {each.symbol: [each.price_minor, each.day.isoformat()] for each in prices}}
         return approvals.submit(actor, _PRICES, terms, reason)
 

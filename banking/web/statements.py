@@ -7,6 +7,7 @@ from django.shortcuts import render
 from django.utils.http import content_disposition_header
 from django.utils.translation import gettext_lazy as _
 
+from accounts.services import rate_limits
 from accounts.web.forms import day_field
 from banking.models import Account
 from banking.selectors.accounts import account_for
@@ -71,6 +72,7 @@ def statement(request: Request, account_id: UUID) -> HttpResponseBase:
     form = StatementForm(request.GET if "format" in request.GET else None, initial=request.GET.dict())
     if form.is_valid():
         with form.showing_refusals():
+            rate_limits.count_visit(request.actor)
             asked = form.cleaned_data
             kind = Format(asked["format"])
             return file_reply(request.method, request.actor, account_id, kind, asked["from"], asked["to"])

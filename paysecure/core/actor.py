@@ -110,6 +110,8 @@ class Proof:
     recovered_at: datetime | None = None
     # For a token, in place of the sign-in.
     authorization_id: uuid.UUID | None = None
+    # When they last went through the whole sign-in.
+    signed_in_at: datetime | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -63,6 +63,11 @@ class Limits:
     exempt_total: int = 100
     exempt_count: int = 5
     record_own_reads: bool = False
+    captcha_after_network: int = 30
+    trust_skips_factor: bool = True
+    identity_by_questions: bool = True
+    full_proof_for_security: bool = False
+    remember_unproven_apps: bool = True
 
     longest_elevation: timedelta = timedelta(hours=8)
     longest_consent: timedelta = timedelta(hours=24)
@@ -137,6 +142,11 @@ PRESETS = {
         payment_codes=False,
         exempt_amount=30,
         record_own_reads=True,
+        totp_tolerance=0,
+        trust_skips_factor=False,
+        identity_by_questions=False,
+        full_proof_for_security=True,
+        remember_unproven_apps=False,
     ),
 }
 

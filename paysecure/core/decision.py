@@ -42,6 +42,7 @@ class Reason(StrEnum):
     STAFF_FACTOR_REQUIRED = "staff_factor_required"
     CASE_REQUIRED = "case_required"
     FRESH_FACTOR_REQUIRED = "fresh_factor_required"
+    NEW_SIGN_IN_REQUIRED = "new_sign_in_required"
     SECOND_PERSON_REQUIRED = "second_person_required"
 
 
@@ -66,9 +67,10 @@ class Decision:
         return bool(self) or self.reason in _CONDITIONS
 
 
-_CONDITIONS = (Reason.FRESH_FACTOR_REQUIRED, Reason.CASE_REQUIRED, Reason.SECOND_PERSON_REQUIRED)
+_PROOFS = (Reason.FRESH_FACTOR_REQUIRED, Reason.NEW_SIGN_IN_REQUIRED)
+_CONDITIONS = (*_PROOFS, Reason.CASE_REQUIRED, Reason.SECOND_PERSON_REQUIRED)
 # Being asked for a factor or a case is how every working day goes.
-ROUTINE = (Reason.FRESH_FACTOR_REQUIRED, Reason.STAFF_FACTOR_REQUIRED, Reason.CASE_REQUIRED, Reason.NETWORK_CHANGED)
+ROUTINE = (*_PROOFS, Reason.STAFF_FACTOR_REQUIRED, Reason.CASE_REQUIRED, Reason.NETWORK_CHANGED)
 
 
 def decide(actor: Actor, permission: Action, resource: Resource | None, at: datetime) -> Decision:
@@ -148,6 +150,8 @@ def _decide_for_customer(
             return Decision(Outcome.DENY, Reason.SHARE_TOO_LOW, basis)
     else:
         return Decision(Outcome.DENY, Reason.NOT_YOURS)
+    if _needs_a_new_sign_in(actor, permission, at):
+        return Decision(Outcome.STEP_UP, Reason.NEW_SIGN_IN_REQUIRED, basis)
     if _is_stale(actor, permission, at):
         return Decision(Outcome.STEP_UP, Reason.FRESH_FACTOR_REQUIRED, basis)
     return Decision(Outcome.ALLOW, reason, basis, right=right)
@@ -224,8 +228,15 @@ def _reaches(actor: Actor, holding: Holding, resource: Resource | None) -> bool:
     return holding.reach != Reach.MANAGED or actor.user_id in resource.manager_ids
 
 
+def _needs_a_new_sign_in(actor: Actor, permission: Action, at: datetime) -> bool:
+    limits, since = actor.bank.limits, actor.proof.signed_in_at
+    is_guarded = permission in (Permission.MANAGE_OWN_FACTORS, Permission.CHANGE_OWN_PROFILE)
+    return limits.full_proof_for_security and is_guarded and not (since and at - since < limits.fresh_factor)
+
+
 def _is_stale(actor: Actor, permission: Action, at: datetime) -> bool:
-    if Trait.FRESH not in permission.traits:
+    ends_sessions = permission == Permission.END_OWN_SESSIONS and actor.bank.limits.full_proof_for_security
+    if Trait.FRESH not in permission.traits and not ends_sessions:
         return False
     recovered_at = actor.proof.recovered_at if permission == Permission.MANAGE_OWN_FACTORS else None
     proofs = (actor.proof.proved_at, recovered_at)

@@ -25,16 +25,16 @@ class Currency:
         """Read a program's decimal string, such as "1000.50". Raises ValueError."""
         return self._read(_PLAIN, text)
 
-    def parse_typed(self, text: str) -> int:
+    def parse_typed(self, text: str, *, most: int = MAX_AMOUNT_MINOR) -> int:
         """Read what a person typed in English, such as "1,000.50". Raises ValueError."""
-        return self._read(_TYPED, text.strip())
+        return self._read(_TYPED, text.strip(), most)
 
-    def _read(self, pattern: re.Pattern[str], text: str) -> int:
+    def _read(self, pattern: re.Pattern[str], text: str, most: int = MAX_AMOUNT_MINOR) -> int:
         match = pattern.fullmatch(text) if len(text) <= MAX_AMOUNT_LENGTH else None
         if match is None or len(match["fraction"] or "") > self.decimals:
             raise ValueError("not an amount in this currency")
         amount_minor = int(match["whole"].replace(",", "") + (match["fraction"] or "").ljust(self.decimals, "0"))
-        if amount_minor > MAX_AMOUNT_MINOR:
+        if amount_minor > most:
             raise ValueError("too large")
         return amount_minor
 

@@ -136,6 +136,9 @@ class Permission(StrEnum):
     RECOVER_ADMINISTRATOR = "accounts.recover_administrator"
     ISSUE_DEMO_TOKEN = "accounts.issue_demo_token"  # noqa: S105 (a name)
     RUN_JOBS = "accounts.run_jobs"
+    BACK_UP = "accounts.back_up"
+    ROTATE_KEYS = "accounts.rotate_keys"
+    READ_METRICS = "accounts.read_metrics"
 
     # The trail
     VIEW_CUSTOMER_TRAIL = "audit.view_customer_trail", CASE
@@ -156,6 +159,7 @@ BUILT_IN = frozenset(Permission)
 # No role or grant holds these.
 SERVER_ONLY = frozenset(
     {Permission.RECOVER_ADMINISTRATOR, Permission.ISSUE_DEMO_TOKEN, Permission.RUN_JOBS, Permission.CREDIT_ACCOUNT}
+    | {Permission.BACK_UP, Permission.ROTATE_KEYS, Permission.READ_METRICS}
 )
 
 

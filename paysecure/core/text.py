@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-MAX_BODY_BYTES = 1_000_000
+MAX_BODY_BYTES, MAX_FILE_BYTES = 1_000_000, 50_000_000
 MASK = "•" * 4
 
 # Controls, lone surrogates, line separators, and the marks that reorder the text around them.

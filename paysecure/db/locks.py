@@ -1,4 +1,5 @@
 import hashlib
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -8,6 +9,8 @@ from django.db import DatabaseError, connection, transaction
 
 from paysecure.core.errors import Refusal
 from paysecure.home import file_lock
+
+_LOOK_AGAIN_SECONDS = 0.05
 
 
 def _number(name: str) -> int:
@@ -55,6 +58,31 @@ def unless_running(job: str) -> Iterator[bool]:
             # A connection that has broken has let go already.
             with suppress(DatabaseError), connection.cursor() as cursor:
                 cursor.execute("SELECT pg_advisory_unlock(%s)", [number])
+
+
+@contextmanager
+def in_turn(job: str) -> Iterator[None]:
+    """Waits for whoever is doing the job, and keeps the workers from it meanwhile."""
+    while True:
+        with unless_running(job) as is_ours:
+            if is_ours:
+                yield
+                return
+        time.sleep(_LOOK_AGAIN_SECONDS)
+
+
+def wait_for_writers(table: str) -> None:
+    """Returns when each transaction that had written to the table has ended. It holds up no new one."""
+    if connection.vendor == "sqlite":
+        with transaction.atomic():
+            return
+    holders = """SELECT virtualtransaction FROM pg_locks WHERE relation = %s::regclass AND mode = 'RowExclusiveLock'
+        AND database = (SELECT oid FROM pg_database WHERE datname = current_database()) AND pid <> pg_backend_pid()"""
+    with connection.cursor() as cursor:
+        waited_for = set(cursor.execute(holders, [table]).fetchall())
+        while waited_for:
+            time.sleep(_LOOK_AGAIN_SECONDS)
+            waited_for &= set(cursor.execute(holders, [table]).fetchall())
 
 
 @contextmanager

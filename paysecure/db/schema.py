@@ -1,9 +1,17 @@
+from functools import cache
 from typing import Any
 
 from django.core.management import CommandError
 from django.db import connection
 from django.db.migrations import Migration
 from django.db.migrations.executor import MigrationExecutor
+from django.db.migrations.loader import MigrationLoader
+from django.db.migrations.recorder import MigrationRecorder
+
+from paysecure.environment import REPLICA
+
+# An app, and the name of one of its migrations.
+Step = tuple[str, str]
 
 
 def is_current() -> bool:
@@ -12,6 +20,17 @@ def is_current() -> bool:
     return not executor.migration_plan(executor.loader.graph.leaf_nodes())
 
 
-def refuse_going_back(plan: list[tuple[Migration, bool]], **_: Any) -> None:
+@cache
+def known() -> frozenset[Step]:
+    return frozenset(MigrationLoader(None).disk_migrations)
+
+
+def applied() -> set[Step]:
+    return set(MigrationRecorder(connection).migration_qs.values_list("app", "name"))
+
+
+def refuse_going_back(plan: list[tuple[Migration, bool]], using: str = "", **_: Any) -> None:
+    if using == REPLICA:
+        raise CommandError("A replica is migrated by its primary.")
     if any(backwards for _migration, backwards in plan):
         raise CommandError("Migrations only go forward: undoing one would drop records. Restore a backup instead.")

@@ -1,3 +1,4 @@
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -11,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 from paysecure.core.errors import AccessDenied, NotFound, Refusal
 from paysecure.core.text import is_plain
 
+logger = logging.getLogger("paysecure.request")
 # An authorization request passes through here.
 MAX_NEXT_LENGTH = 3000
 
@@ -28,6 +30,12 @@ class Form(forms.Form):
             field.widget.attrs.pop("maxlength", None)
             field.error_messages["max_length"] = _("Use %(limit_value)d characters or fewer.")
             field.error_messages["invalid_choice"] = _("Choose one of the options shown.")
+
+    def full_clean(self) -> None:
+        super().full_clean()
+        if self.errors:
+            # No service saw it, so the trail will not.
+            logger.info("form refused", extra={"facts": {"form": type(self).__name__, "fields": list(self.errors)}})
 
     @contextmanager
     def showing_refusals(self) -> Iterator[None]:

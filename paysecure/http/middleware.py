@@ -1,18 +1,28 @@
 """What happens to every request before Django looks at it."""
 
+import logging
+import time
 from collections.abc import Callable
 
 from django.conf import settings
 from django.http import HttpResponse
+from django.urls import Resolver404, resolve
 from django.utils.translation import gettext as _
 
+from paysecure import logs
 from paysecure.core.actor import Channel, Origin
 from paysecure.core.text import MAX_BODY_BYTES, scrub
+from paysecure.db.keys import keyring
+from paysecure.http import metrics
 from paysecure.http.address import client_address, is_trusted
 from paysecure.http.problems import failure
 from paysecure.http.request import Request, is_api
+from paysecure.http.routes import entry_of
 
+logger = logging.getLogger("paysecure.request")
 MAX_USER_AGENT_LENGTH = 255
+# These are asked for all day, and are logged only when they fail.
+_ROUTINE = ("healthz", "readyz", "metrics", "static")
 
 
 class _Middleware:
@@ -41,6 +51,37 @@ class OriginMiddleware(_Middleware):
         return response
 
 
+class LogMiddleware(_Middleware):
+    """Names the route and never the address, which can hold a one-time link or what staff searched for."""
+
+    def __call__(self, request: Request) -> HttpResponse:
+        started, before = time.monotonic(), logs.request_id.set(request.origin.request_id)
+        try:
+            response = self.get_response(request)
+            self._note(request, response, time.monotonic() - started)
+        finally:
+            logs.request_id.reset(before)
+        return response
+
+    def _note(self, request: Request, response: HttpResponse, seconds: float) -> None:
+        is_static, match = request.path_info.startswith(settings.STATIC_URL), request.resolver_match
+        route, method = match.view_name if match else "static" if is_static else "none", scrub(request.method or "", 10)
+        metrics.count_request(route, method, response.status_code, seconds)
+        if route not in _ROUTINE or response.status_code >= 400:
+            facts = {"method": method, "route": route, "status": response.status_code, "ms": round(seconds * 1000, 1)}
+            facts |= {"code": getattr(response, "failure_code", ""), "ip": request.origin.ip_address}
+            facts["user_id"] = request.actor.user_id if hasattr(request, "actor") else None
+            logger.info("request", extra={"facts": facts})
+
+
+class KeysMiddleware(_Middleware):
+    """Django reads its signing key from the settings, so a changed key file must be taken up first."""
+
+    def __call__(self, request: Request) -> HttpResponse:
+        keyring()
+        return self.get_response(request)
+
+
 class PrivacyHeadersMiddleware(_Middleware):
     def __call__(self, request: Request) -> HttpResponse:
         response = self.get_response(request)
@@ -57,6 +98,19 @@ class BodyLimitMiddleware(_Middleware):
         length = str(request.META.get("CONTENT_LENGTH") or 0)
         if not (length.isascii() and length.isdigit()):
             return failure(request, 400, "bad_request", _("The request's body could not be read."))
-        if len(length) > 10 or int(length) > MAX_BODY_BYTES:
-            return failure(request, 413, "body_too_large", _("The request is larger than 1 MB."))
+        if len(length) > 10 or (int(length) > MAX_BODY_BYTES and int(length) > _largest_body(request)):
+            return too_large(request, _largest_body(request))
         return self.get_response(request)
+
+
+def _largest_body(request: Request) -> int:
+    try:
+        entry = entry_of(resolve(request.path_info).func)
+    except Resolver404:
+        entry = None
+    return MAX_BODY_BYTES + (entry.file_bytes if entry else 0)
+
+
+def too_large(request: Request, most: int) -> HttpResponse:
+    megabytes = max((most - MAX_BODY_BYTES) // 1_000_000, 1)
+    return failure(request, 413, "body_too_large", _("The request is larger than %d MB.") % megabytes)

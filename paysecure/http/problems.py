@@ -1,5 +1,6 @@
 """How a failure is told: an RFC 9457 problem document on the API, a page everywhere else."""
 
+import sys
 from http import HTTPStatus
 from typing import Any
 
@@ -10,16 +11,27 @@ from django.utils.translation import gettext as _
 from rest_framework.exceptions import APIException, ValidationError
 
 from paysecure.core.errors import InvalidToken, Refusal, SignInRequired, TooManyAttempts
+from paysecure.db import outages
 from paysecure.http.request import is_api
+
+_RETRY_SECONDS = 30
 
 
 def _heading(status: int) -> str:
+    if status == HTTPStatus.SERVICE_UNAVAILABLE:
+        return _("The bank is unavailable for now")
     if status >= 500:
         return _("Something went wrong on our side")
     return {403: _("You cannot do this"), 404: _("Page not found")}.get(status, _("That did not work"))
 
 
 def failure(request: HttpRequest, status: int, code: str, message: str, **extra: Any) -> HttpResponse:
+    response = _told(request, status, code, message, extra)
+    response.failure_code = code  # type: ignore[attr-defined]
+    return response
+
+
+def _told(request: HttpRequest, status: int, code: str, message: str, extra: dict[str, Any]) -> HttpResponse:
     origin = getattr(request, "origin", None)
     request_id = origin.request_id if origin else ""
     if is_api(request):
@@ -72,4 +84,10 @@ def server_error(request: HttpRequest) -> HttpResponse:
         "If you were paying, the money either moved in full or did not move at all. "
         "The account's history shows which. Sending the same request again never pays twice."
     )
-    return failure(request, 500, "server_error", message)
+    # Django calls this while it handles the exception, wherever in the stack that was raised.
+    if (cause := outages.cause_of(sys.exception())) is None:
+        return failure(request, 500, "server_error", message)
+    words = _("We cannot reach or save our records just now. Try again in a few minutes.")
+    response = failure(request, 503, cause, f"{words} {message}")
+    response["Retry-After"] = str(_RETRY_SECONDS)
+    return response

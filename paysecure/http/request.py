@@ -4,7 +4,10 @@ from django.http import HttpRequest
 
 from paysecure.core.actor import Actor, Origin
 
-_FOR_PROGRAMS = ("/api/", "/.well-known/", "/oauth/token", "/oauth/revoke", "/oauth/introspect", "/oauth/userinfo")
+_FOR_PROGRAMS = (
+    *("/api/", "/.well-known/", "/metrics"),
+    *("/oauth/token", "/oauth/revoke", "/oauth/introspect", "/oauth/userinfo"),
+)
 
 if TYPE_CHECKING:
 

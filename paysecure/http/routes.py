@@ -28,13 +28,17 @@ class Entry:
     door: Door
     permissions: tuple[Permission, ...]  # Any one of them admits.
     methods: tuple[str, ...]
+    # The size of a file that it takes beyond the usual limit on a body, from those whom it admits.
+    file_bytes: int = 0
 
 
-def admits(door: Door, *permissions: Permission, methods: tuple[str, ...] = READ) -> Callable[[View], View]:
+def admits(
+    door: Door, *permissions: Permission, methods: tuple[str, ...] = READ, file_bytes: int = 0
+) -> Callable[[View], View]:
     assert bool(permissions) == (door in (Door.CUSTOMER, Door.STAFF, Door.API))
 
     def declare(view: View) -> View:
-        view.entry = Entry(door, permissions, methods)  # type: ignore[attr-defined]
+        view.entry = Entry(door, permissions, methods, file_bytes)  # type: ignore[attr-defined]
         return view
 
     return declare

@@ -135,6 +135,9 @@ accounts.view_inventory                .  .  .  .  Y  Y  .  .  .  .  .  .  .  . 
 accounts.recover_administrator         .  .  .  .  .  .  .  .  .  .  .  .  .  .  .  .
 accounts.issue_demo_token              .  .  .  .  .  .  .  .  .  .  .  .  .  .  .  .
 accounts.run_jobs                      .  .  .  .  .  .  .  .  .  .  .  .  .  .  .  .
+accounts.back_up                       .  .  .  .  .  .  .  .  .  .  .  .  .  .  .  .
+accounts.rotate_keys                   .  .  .  .  .  .  .  .  .  .  .  .  .  .  .  .
+accounts.read_metrics                  .  .  .  .  .  .  .  .  .  .  .  .  .  .  .  .
 audit.view_customer_trail              .  .  Y  Y  .  .  .  .  .  .  .  .  .  .  .  .
 audit.view_trail                       .  .  .  Y  Y  Y  .  .  .  .  .  .  .  .  .  .
 audit.export_trail                     .  .  .  .  .  Y  .  .  .  .  .  .  .  .  .  .

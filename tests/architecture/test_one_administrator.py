@@ -35,7 +35,7 @@ from banking.models import Account, AccountGrant, Application, Ticket, Transfer
 from paysecure.core import clock
 from paysecure.core.permissions import Trait
 from paysecure.http.routes import entry_of
-from tests.support import branches, cards
+from tests.support import branches, cards, members
 from tests.support.admin import WHY, form_on
 from tests.support.everyday import slip
 
@@ -72,6 +72,7 @@ ASKS_FOR_APPROVAL = {
         "pem": lambda: cards.Authority("Mine").certificate.public_bytes(Encoding.PEM).decode(),
     },
     "authority_addresses": {"list_urls": "http://127.0.0.1:9/mine.crl"},
+    "banking_memberimport_change": {"control_total": "1,000.00"},
     "change_loan_plan": {"rate": "8"},
     "add_loan_plan": {
         "name": "Mine",
@@ -104,6 +105,7 @@ RAISES_NOTHING = {
     "withdraw_request": {},
     "invite_again": {},
     "disable_user": {},
+    **{name: {} for name in ("import_members", "sign_out_user", "sign_out_everyone")},
     "delete_user": {},
     "revoke_grant": {},
     "delete_role": {},
@@ -213,6 +215,7 @@ def test_our_screens(bank, name):
         "case_id": lambda: bank.open_case("admin", "customer").id,
         "registration_id": lambda: Registration.objects.get().id,
         "authority_id": lambda: CardAuthority.objects.get().id,
+        "import_id": lambda: members.draft(bank, f"7,Puppet,{THEIRS},MAIN,1000").id,
         "key_id": lambda: ApiKey.objects.get().id,
         "item_id": lambda: ReviewItem.objects.filter(review__kind=Review.Kind.ROLES, subject=victim).get().id,
         "consent_id": lambda: victim.id,

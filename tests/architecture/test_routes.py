@@ -32,7 +32,7 @@ from accounts.models import (
 from accounts.services import invitations, registration, staff_resets
 from audit.models import Alert, Event
 from audit.services.trail import audited
-from banking.models import Entry, Payee, PaymentMethod, StandingOrder, Ticket
+from banking.models import Entry, MemberImport, Payee, PaymentMethod, StandingOrder, Ticket
 from banking.services import consents, transfers
 from paysecure.core import clock
 from paysecure.core.permissions import Permission
@@ -94,6 +94,7 @@ SUPPORT, TELLER_UNDER_A_CASE = {"support", "moderator"}, admits({"teller"}, case
 SEE_BOOKS = admits({"operator", "compliance", "auditor"})
 EXPECTED = {
     "healthz": admits(EVERYONE),
+    "readyz": admits(EVERYONE),
     "login": admits(EVERYONE),
     "logout": admits(EVERYONE),
     "join": admits(EVERYONE, query="?token={token}"),
@@ -385,6 +386,11 @@ EXPECTED = {
     "admin:trade_new": under_a_case(ADVISORY),
     "admin:assign_advisors": under_a_case({"manager", "admin"}),
     "admin:edit_instrument": admits({"analyst"}),
+    "admin:banking_memberimport_changelist": admits(OVERSEERS),
+    "admin:banking_memberimport_change": admits(OVERSEERS),
+    "admin:import_members": ADMIN,
+    "admin:sign_out_user": ADMIN_UNDER_A_CASE,
+    "admin:sign_out_everyone": ADMIN,
     "admin:upload_prices": admits({"analyst"}),
     # No browser here is a trusted one.
     "admin:national_id": admits(()),
@@ -393,7 +399,7 @@ EXPECTED = {
 NOT_BY_ROLE = {
     *(f"oauth_{name}" for name in ("configuration", "metadata", "keys", "authorize", "logout")),
     *(f"oauth_{name}" for name in ("token", "revoke", "introspect", "userinfo")),
-    *("api_schema", "api_docs", "api_invitations"),
+    *("api_schema", "api_docs", "api_invitations", "metrics"),
 }
 # Everyone tries those that the route takes. The others are tried by nobody, one who gets in and one who does not.
 METHODS = ("GET", "POST", "PUT", "PATCH", "DELETE")
@@ -484,6 +490,7 @@ def address(bank, name):
     values = {
         "held_id": lambda: held().id,
         "consent_id": lambda: consent().id,
+        "import_id": lambda: MemberImport.objects.get().id,
         "key_id": lambda: ApiKey.objects.get().id,
         "name": lambda: "reports.read",
         "elevation_id": lambda: RoleAssignment.objects.get(is_elevation=True).id,

@@ -12,7 +12,8 @@ def flags(**changes):
 
 
 def test_a_real_bank(empty):
-    printed = empty.run("init", *flags(), PAYSECURE_URL="https://bank.example")
+    printed = empty.run("init", *flags(currency=None), stdin="dollars\njpy\n", PAYSECURE_URL="https://bank.example")
+    assert "Give an ISO 4217 currency code" in printed, "it asks for what is missing until the answer is good"
     first = re.search(r"https://bank.example(/join/\S+)", printed)[1]
     assert stat.S_IMODE((empty.home / "keys.json").stat().st_mode) == 0o600
     assert empty.sql("SELECT currency, currency_decimals FROM accounts_institution") == [("JPY", 0)]
@@ -25,19 +26,20 @@ def test_a_real_bank(empty):
     assert "This is a real bank" in empty.run("demo_token", "admin", expect=1)
     assert (empty.home / "keys.json").read_bytes() == keys
 
+    for command in ("serve", "worker"):
+        assert "not safe, so nothing was started" in empty.run(command, expect=1, EMAIL_URL="smtp://mail.invalid")
+
     second = re.search(r"/join/\S+", empty.run("init", "--new-link"))[0]
     with empty.serving("serve") as url:
         assert [requests.get(url + link).status_code for link in (first, second)] == [404, 200]
 
 
-def test_it_asks_for_what_is_missing_until_the_answer_is_good(empty):
-    printed = empty.run("init", *flags(currency=None), stdin="dollars\nUSD\n")
-    assert "Give an ISO 4217 currency code" in printed
-    assert "/join/?token=" in printed
-
-
 @pytest.mark.parametrize(
-    "change", [{"name": "A\nB"}, {"currency": "XAU"}, {"time-zone": "../etc"}, {"admin-email": "it"}, {"name": None}]
+    "change",
+    [
+        *({"name": "A\nB"}, {"currency": "XAU"}, {"time-zone": "../etc"}),
+        *({"admin-email": "it"}, {"admin-username": "a b"}, {"name": None}),
+    ],
 )
 def test_a_bad_answer_names_its_flag_and_creates_nothing(empty, change):
     assert f"--{next(iter(change))}" in empty.run("init", *flags(**change), expect=1)

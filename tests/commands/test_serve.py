@@ -37,10 +37,12 @@ def test_behind_a_tls_proxy(installed):
 
 
 def test_only_a_trusted_proxy_can_say_that_it_was_https(installed):
-    with installed.serving("serve", PAYSECURE_URL="https://bank.example") as url:
+    assert "PAYSECURE_TRUSTED_PROXIES is not set" in installed.run(
+        "serve", expect=1, PAYSECURE_URL="https://bank.example"
+    )
+    with installed.serving("serve", **HTTPS | {"PAYSECURE_TRUSTED_PROXIES": "192.0.2.1"}) as url:
         reply = requests.get(f"{url}/login/", headers={"X-Forwarded-Proto": "https"}, allow_redirects=False)
     assert reply.status_code == 301
-    assert "PAYSECURE_TRUSTED_PROXIES is not set" in installed.log.read_text()
 
 
 def test_odd_requests_on_the_wire(installed):
@@ -117,6 +119,8 @@ def test_it_will_not_start_until_migrate_has_been_run(installed):
         ("EMAIL_URL", "consolemail://"),
         ("EMAIL_URL", "smtp://"),
         ("PAYSECURE_CARD_BRIDGE_PORT", "0"),
+        ("PAYSECURE_METRICS_TOKEN", "short"),
+        ("PAYSECURE_LOG_FORMAT", "xml"),
     ],
 )
 def test_a_wrong_variable_is_named(empty, name, value):

@@ -10,11 +10,12 @@ from tests.concurrency.races import race
 
 
 def all_of(bank):
+    from accounts.models import Approval
     from banking.management import jobs
     from banking.models import Holding
     from banking.services import applications, closing, repaying, trading
     from paysecure.core import clock
-    from tests.support import branches
+    from tests.support import branches, members
     from tests.support.everyday import fresh
 
     found = {}
@@ -53,6 +54,12 @@ def all_of(bank):
     manager = bank.staff("manager")
     at_once(lambda: closing.close_account(actor=manager, closure_id=closure.id), lambda: bank.start(1_00, to=spare))
     found["closed or paid"] = (fresh(spare).status, fresh(spare).balance_minor) in (("closed", 0), ("open", 1_00))
+
+    sent = at_once(*[lambda: members.send(bank, members.draft(bank)).id] * 2)
+    asked = Approval.objects.get(id=next(iter(sent)))
+    found["import"] = at_once(*(lambda by=by: bank.approve(asked, by).status for by in ("admin2", "compliance")))
+    at_once(*[jobs.run_imports] * 3)
+    found["imported"] = [len(sent), bank.balance("m1"), bank.user("m1").invitations.count()]
 
     with clock.pretend(clock.now() + timedelta(days=63)):
         found["workers"] = at_once(*[jobs.run_orders] * 3)

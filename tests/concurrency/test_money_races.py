@@ -56,6 +56,8 @@ def test_managers_approvers_workers_and_customers_at_once_open_pay_out_collect_a
         "sales": {"open": 1, "not_enough_units": 2},
         "sold or not": True,
         "closed or paid": True,
+        "import": {"approved": 1, "request_approved": 1},
+        "imported": [1, 1_000_00, 1],
         "workers": {"None": 3},
         "instalments": 2,
         "left": 1_000_00 - 2 * 106_06,

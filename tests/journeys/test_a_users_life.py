@@ -1,8 +1,9 @@
 """A real bank, from its first administrator to a customer who registers, loses their phone, and leaves."""
 
+from tests.journeys.steps import PASSWORD, add_app, add_staff, approve, choose_password
 from tests.support.codes import Phone, code_in, link_in
 
-PASSWORD, NEXT_PASSWORD = "Tulip-engine-47-quay", "Marble-otter-82-fjord"
+NEXT_PASSWORD = "Marble-otter-82-fjord"
 
 
 def test_a_users_life(empty, visit):
@@ -102,38 +103,6 @@ def test_a_users_life(empty, visit):
         customer.page.reload()
         assert "/login/" in customer.page.url
     assert "The books are sound" in empty.run("verify")
-
-
-def add_staff(admin, username, role):
-    admin.page.goto("/admin/")
-    admin.follow("Add a member of staff")
-    admin.fill(username=username, email=f"{username}@bank.example", name=username.title(), reason="Starts this week")
-    admin.page.get_by_label(role, exact=True).check()
-    admin.look("admin-add-staff")
-    admin.press("Ask for approval")
-
-
-def approve(admin, title):
-    admin.page.goto("/admin/")
-    admin.follow(title)
-    admin.fill(comment="Checked with them")
-    admin.look("admin-approval")
-    admin.press("Approve")
-    admin.sees("Approved, and done")
-
-
-def add_app(visitor):
-    visitor.press("Add an authenticator app")
-    phone = Phone(visitor.page.inner_text("#secret"))
-    visitor.page.reload()
-    visitor.fill(code=phone.next_code())
-    visitor.press("Turn it on")
-    return phone
-
-
-def choose_password(visitor, button, password=PASSWORD):
-    visitor.fill(password=password, password_again=password)
-    visitor.press(button)
 
 
 def open_case(staff):

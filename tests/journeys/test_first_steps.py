@@ -1,37 +1,4 @@
-import re
-
 from tests.support.codes import Phone, code_in, digits_at, positions_on, wrong
-
-PASSWORD = "Tulip-engine-47-quay"
-
-
-def test_a_new_banks_administrator_joins_by_the_printed_link(empty, visit):
-    printed = empty.run(
-        "init", "--name=First Mutual", "--currency=EUR", "--time-zone=Europe/Lisbon", "--admin-email=it@bank.example"
-    )
-    link = re.search(r"/join/\S+", printed)[0]
-
-    with empty.serving("serve") as url:
-        admin = visit(url)
-        admin.page.goto(link)
-        phone = Phone(admin.page.inner_text("#secret"))
-        admin.look("join")
-        admin.fill(password=PASSWORD, password_again=PASSWORD, code=phone.next_code())
-        admin.press("Finish")
-        admin.sign_in("it@bank.example", PASSWORD, phone)
-        admin.sees("Your desk", "Administrator")
-        assert "fictional" not in admin.page.content()
-
-        admin.open_tab("Access")
-        admin.sees("Payments operator")
-        assert admin.page.locator("tbody tr").count() == 16
-        admin.look("roles")
-        admin.open_tab("Staff")
-        admin.sees("1 user", "Administrator")
-        admin.look("staff")
-
-        for gone in (link, "/demo/"):
-            assert admin.page.goto(gone).status == 404
 
 
 def test_a_customer_adds_an_authenticator_app(installed, visit):

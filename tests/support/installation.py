@@ -62,20 +62,21 @@ def _on_server(statement):
 
 
 class Installation:
-    def __init__(self, home, copy_of=None, command=(sys.executable, str(ROOT / "manage.py"))):
-        self.home, self.command = home, command
+    def __init__(self, home, copy_of=None, command=(sys.executable, str(ROOT / "manage.py")), on_sqlite=not SERVER_URL):
+        self.home, self.command, self.on_sqlite = home, command, on_sqlite
         self.env = {name: value for name, value in os.environ.items() if name != "DJANGO_SETTINGS_MODULE"}
         self.env["PAYSECURE_HOME"] = str(home)
         self.database = f"test_paysecure_{uuid.uuid4().hex}"
         if copy_of:
             shutil.copytree(copy_of.home, home)
-        if SERVER_URL:
+        self.env.pop("DATABASE_URL", None)
+        if not on_sqlite:
             _on_server(f"CREATE DATABASE {self.database}" + (f" TEMPLATE {copy_of.database}" if copy_of else ""))
             address, mark, options = SERVER_URL.partition("?")
             self.env["DATABASE_URL"] = f"{address.rpartition('/')[0]}/{self.database}{mark}{options}"
 
     def close(self):
-        if SERVER_URL:
+        if not self.on_sqlite:
             _on_server(f"DROP DATABASE {self.database} WITH (FORCE)")
 
     def run(self, *arguments, expect=0, stdin="", **env):
@@ -97,7 +98,7 @@ class Installation:
         self.run("demo", "--no-serve", PYTHONWARNINGS="error::RuntimeWarning")
 
     def sql(self, statement):
-        if SERVER_URL:
+        if not self.on_sqlite:
             connection = psycopg.connect(self.env["DATABASE_URL"], autocommit=True)
         else:
             connection = sqlite3.connect(self.home / "paysecure.sqlite3", timeout=30, isolation_level=None)
@@ -110,9 +111,9 @@ class Installation:
         return json.loads((self.home / "demo.json").read_text())["users"]
 
     @contextmanager
-    def serving(self, *arguments, **env):
+    def serving(self, *arguments, port=None, **env):
         """Yields the address. Afterwards the server must have stopped cleanly and logged no fault."""
-        port = free_port()
+        port = port or free_port()
         url, self.log = f"http://localhost:{port}", self.home.parent / f"server-{port}.log"
         with self.log.open("w") as log:
             server = subprocess.Popen(
@@ -170,13 +171,13 @@ class Installation:
         raise AssertionError(f"The server did not start:\n{self.log.read_text()}")
 
 
-def shared_sample(folder):
+def shared_sample(folder, on_sqlite=not SERVER_URL):
     """A sample bank to copy, made by the first run that asks. The folder's owner drops the database named in it."""
-    home = folder / ("postgresql" if SERVER_URL else "sqlite")
+    home = folder / ("sqlite" if on_sqlite else "postgresql")
     name = home.with_suffix(".database")
     with file_lock(folder, home.name):
         if not name.exists():
-            installation = Installation(home)
+            installation = Installation(home, on_sqlite=on_sqlite)
             installation.create_sample_bank()
             name.write_text(installation.database)
     return SimpleNamespace(home=home, database=name.read_text())

@@ -22,11 +22,7 @@ class Command(base.Command):
     def handle(self, *args: Any, **options: Any) -> None:
         base.require_bank()
         path = options["path"]
-        try:
-            with path.open("rb") as file:
-                content = file.read(MAX_FILE_BYTES + 1)
-        except OSError as error:
-            raise CommandError(f"{path} cannot be read: {error.strerror}.") from None
+        content = base.read_file(path, most=MAX_FILE_BYTES)
         try:
             actor = actors.server(Permission.MANAGE_SERVICES)
             outcomes = service_registry.load(actor=actor, content=content, environment=os.environ)

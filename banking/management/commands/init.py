@@ -29,6 +29,8 @@ class Command(base.Command):
     def add_arguments(self, parser: ArgumentParser) -> None:
         for name, (question, _check) in _QUESTIONS.items():
             parser.add_argument(_flag(name), help=question)
+        words = "the first administrator's username; choose one that a stranger would not guess"
+        parser.add_argument("--admin-username", default=founding.FIRST_ADMINISTRATOR, help=words)
         parser.add_argument(
             "--new-link", action="store_true", help="replace the first administrator's link, if it is still unused"
         )
@@ -42,6 +44,10 @@ class Command(base.Command):
         if base.stored_bank_is_demo() is not None:
             raise exists
         answers = {name: self._answer(name, options[name]) for name in _QUESTIONS}
+        try:
+            answers["admin_username"] = users.clean_username(options["admin_username"])
+        except InvalidInput as refusal:
+            raise CommandError(f"--admin-username: {refusal.message} Nothing was created.") from None
         with setting_up(is_demo=False) as is_empty:
             if not is_empty:
                 raise exists
@@ -52,7 +58,9 @@ class Command(base.Command):
         self._show(link)
 
     def _show(self, link: str) -> None:
-        self.say(f"The first administrator, `{founding.FIRST_ADMINISTRATOR}`, opens this one-time link:\n\n{link}")
+        self.say(
+            f"The first administrator, `{founding.first_administrator().username}`, opens this one-time link:\n\n{link}"
+        )
 
     def _answer(self, name: str, given: str | None) -> str:
         question, check = _QUESTIONS[name]

@@ -1,3 +1,4 @@
+import logging
 from argparse import ArgumentParser
 from typing import Any
 
@@ -5,7 +6,9 @@ from django.conf import settings
 
 from accounts.management import base
 from banking.management.loops import start_watchdog
-from paysecure import server
+from paysecure import safety, server
+
+logger = logging.getLogger(__name__)
 
 
 class Command(base.Command):
@@ -19,11 +22,9 @@ class Command(base.Command):
 
     def handle(self, *args: Any, **options: Any) -> None:
         base.require_bank()
-        if settings.SECURE_SSL_REDIRECT and not settings.PAYSECURE_TRUSTED_PROXIES:
-            self.stderr.write(
-                "PAYSECURE_TRUSTED_PROXIES is not set, so no request will count as https and every page "
-                "will redirect. Set it to your proxy's address."
-            )
+        base.require_safe_settings(safety.of_the_server(options["bind"]))
+        if settings.SECURE_SSL_REDIRECT and settings.EMAIL_BACKEND.startswith("paysecure."):
+            logger.warning("EMAIL_URL is not set, so mail goes to files in the home's outbox, and reaches nobody.")
         where = f"Listening on {options['bind']} port {options['port']} for {settings.PAYSECURE_URL}"
         listener = server.listen(options["bind"], options["port"])
         server.serve(listener, workers=options["workers"], when_ready=lambda: self.say(where), in_each=start_watchdog)

@@ -7,7 +7,6 @@ from django.core.management import CommandError
 
 from accounts.access import actors
 from accounts.management import base
-from audit.rules.checkpoints import read_checkpoint
 from audit.rules.records import Unusable
 from audit.selectors import log
 from banking.services.books import verify_books
@@ -33,7 +32,7 @@ class Command(base.Command):
     def handle(self, *args: Any, **options: Any) -> None:
         base.require_bank(guarded=False)
         try:
-            held = [read_checkpoint(path, log.public_key()) for path in options["checkpoint"]]
+            held = [log.held_checkpoint(path) for path in options["checkpoint"]]
         except Unusable as why:
             raise CommandError(str(why)) from None
         progress = self._show if options["verbosity"] else lambda done, total: None
