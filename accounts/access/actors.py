@@ -11,6 +11,11 @@ from paysecure.core.actor import Actor, Capacity, Channel, Method, Origin, Proof
 from paysecure.core.calendar import Calendar
 from paysecure.core.permissions import Permission
 from paysecure.core.policy import covers_customers, wherever_and_whenever
+from paysecure.db.prepared import prepared
+
+_open_cases = prepared(Case.objects.open)
+_holidays = prepared(lambda: Holiday.objects.values_list("branch", "day"))
+_branches = prepared(Branch.objects.all)
 
 
 def nobody(origin: Origin) -> Actor:
@@ -44,7 +49,7 @@ def person(user: User, origin: Origin, *, capacity: Capacity = Capacity.CUSTOMER
         policies=rights.policies,
     )
     if actor.uses_staff_power:
-        cases = (Case.objects.open_then if looking_back else Case.objects.open)(user.id, at)
+        cases = (Case.objects.open_then if looking_back else _open_cases)(user.id, at)
         actor = replace(actor, cases={case.customer_id: case.as_open_case() for case in cases})
     only_staff = actor.is_staff and not actor.is_customer
     if actor.uses_staff_power or only_staff or any(covers_customers(terms) for terms in actor.policies.values()):
@@ -63,7 +68,7 @@ def as_if_signed_in(
 
 def calendars() -> dict[str, Calendar]:
     holidays: dict[str, set[date]] = defaultdict(set)
-    for branch_code, day in Holiday.objects.values_list("branch", "day"):
+    for branch_code, day in _holidays():
         holidays[branch_code].add(day)
     return {
         branch.code: Calendar(
@@ -73,7 +78,7 @@ def calendars() -> dict[str, Calendar]:
             branch.closes_minute,
             frozenset(holidays[branch.code]),
         )
-        for branch in Branch.objects.all()
+        for branch in _branches()
     }
 
 

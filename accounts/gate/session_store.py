@@ -1,11 +1,16 @@
 """Django's database sessions, stored under a digest of the cookie so that a copy of the table opens none."""
 
+from datetime import datetime
+
 from django.contrib.sessions.backends import db
 from django.contrib.sessions.base_session import AbstractBaseSession
+from django.contrib.sessions.models import Session
+from django.db.models import QuerySet
 
 from paysecure.core import clock
 from paysecure.db.keys import keyring
 from paysecure.db.lookups import one_or_none
+from paysecure.db.prepared import prepared
 
 
 def _stored_key(session_key: str) -> str:
@@ -16,13 +21,17 @@ def _in_any_generation(session_key: str) -> list[str]:
     return [digest[:40] for digest in keyring().digests(session_key, "session")]
 
 
+@prepared
+def _live(at: datetime, *stored_keys: str) -> QuerySet[Session]:
+    return Session.objects.filter(expire_date__gt=at, session_key__in=stored_keys)
+
+
 class SessionStore(db.SessionStore):
     # A session from before the keys were rotated stays in its row.
     _found: tuple[str | None, str] = (None, "")
 
     def _get_session_from_db(self) -> AbstractBaseSession | None:
-        live = self.model.objects.filter(expire_date__gt=clock.now())
-        found = one_or_none(live.filter(session_key__in=_in_any_generation(self.session_key or "")))
+        found = one_or_none(_live(clock.now(), *_in_any_generation(self.session_key or "")))
         if found is None:
             self._session_key = None
         else:

@@ -14,6 +14,8 @@ from audit.models import Tracked
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.db import guards
+from paysecure.db.lookups import one_or_none
+from paysecure.db.prepared import prepared
 
 # The longest e-mail address, and so the longest name that anyone can be found by.
 MAX_EMAIL_LENGTH = 254
@@ -22,7 +24,9 @@ MAX_EMAIL_LENGTH = 254
 class UserManager(BaseUserManager["User"]):
     def lock(self, user_id: uuid.UUID) -> "User":
         """The lock under which a person's limits are counted. Take it before any account's."""
-        return self.select_for_update(no_key=True).get(id=user_id)
+        if user := one_or_none(_locked(user_id)):
+            return user
+        raise User.DoesNotExist
 
     def note_access_change(self, user_id: uuid.UUID) -> None:
         self.filter(id=user_id).update(access_changed_at=clock.now())
@@ -98,6 +102,11 @@ class User(Tracked, AbstractBaseUser):
     @property
     def is_staff(self) -> bool:
         return self.has_perm("accounts.enter_admin")
+
+
+@prepared
+def _locked(user_id: uuid.UUID) -> models.QuerySet[User]:
+    return User.objects.select_for_update(no_key=True).filter(id=user_id)
 
 
 auditlog.register(

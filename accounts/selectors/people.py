@@ -17,12 +17,17 @@ from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource, own_user
 from paysecure.core.text import fold
 from paysecure.db.lookups import one_or_none
+from paysecure.db.prepared import prepared
+
+
+@prepared
+def _named(name: str) -> QuerySet[User]:
+    return User.objects.filter(Q(email=name) | Q(username=name))
 
 
 def find(username_or_email: str) -> User | None:
     """For services that answer the same whether or not the person exists."""
-    name = fold(username_or_email)
-    return User.objects.filter(**{"email" if "@" in name else "username": name}).first()
+    return one_or_none(_named(fold(username_or_email)))
 
 
 def id_of(username: str) -> UUID | None:

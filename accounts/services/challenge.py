@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import cache
 from typing import Any
 from uuid import UUID
 
@@ -36,6 +35,7 @@ from audit.services.trail import Act, record
 from paysecure.core import clock
 from paysecure.core.actor import SECOND_FACTORS, Actor, Method
 from paysecure.core.errors import AuthenticationFailed, InvalidInput, RuleBroken, TooManyAttempts
+from paysecure.db.prepared import prepared
 
 MAX_CODE_LENGTH = 32
 MAX_SIGNATURE_LENGTH = 16_000
@@ -44,7 +44,6 @@ DEVICES: dict[Method, type[Factor]] = {
 }
 _DIGITS = {Method.TOTP: 6, Method.HOTP: 6, Method.EMAIL_CODE: 6, Method.PAYMENT_CODE: 4}
 _UNBOUND = Binding()
-_ANYONE = UUID(int=0)
 _HELD = (*(method for method in DEVICES if method != Method.EMAIL_CODE), Method.PAYMENT_CODE)
 # A double click sends one code, and a stolen password cannot flood a mailbox.
 _RESEND_AFTER, _MOST_MAILS, _MAIL_WINDOW = timedelta(seconds=30), 10, timedelta(minutes=10)
@@ -67,23 +66,18 @@ def _devices(user_id: UUID, method: Method) -> QuerySet[Any]:
     return DEVICES[method]._default_manager.filter(user_id=user_id, confirmed=True)
 
 
-@cache
-def _enrolled_sql() -> tuple[str, Sequence[Any]]:
-    """Built once, since that takes many times as long as running it. The user's id is a stand-in."""
+@prepared
+def _held(user_id: UUID) -> QuerySet[Any, str]:
     first, *others = (
-        _devices(_ANYONE, method).annotate(held=Value(method.value)).values_list("held", flat=True)
+        _devices(user_id, method).annotate(held=Value(method.value)).values_list("held", flat=True)
         for method in (*DEVICES, Method.PAYMENT_CODE)
     )
-    sql, values = first.union(*others).query.sql_with_params()
-    return sql, values
+    held: QuerySet[Any, str] = first.union(*others)
+    return held
 
 
 def enrolled(user_id: UUID) -> frozenset[Method]:
-    sql, values = _enrolled_sql()
-    stand_in, theirs = (User._meta.pk.get_db_prep_value(each, connection) for each in (_ANYONE, user_id))
-    with connection.cursor() as cursor:
-        cursor.execute(sql, [theirs if each == stand_in else each for each in values])
-        return frozenset(Method(held) for (held,) in cursor.fetchall())
+    return frozenset(map(Method, _held(user_id)))
 
 
 def ask(user_id: UUID, acceptable: Sequence[Method] = _HELD) -> Prompt:

@@ -6,6 +6,7 @@ from typing import Any
 from uuid import UUID
 
 from django.db import transaction
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.access import actors
@@ -24,6 +25,7 @@ from paysecure.core.errors import SignInRequired
 from paysecure.core.resource import own_user
 from paysecure.db import progress
 from paysecure.db.lookups import one_or_none
+from paysecure.db.prepared import prepared
 
 # A burst of requests costs one write.
 _SEEN_EVERY = timedelta(seconds=1)
@@ -35,10 +37,14 @@ class Session:
     actor: Actor
 
 
+@prepared
+def _unended(sign_in_id: UUID) -> QuerySet[SignIn]:
+    return SignIn.objects.filter(id=sign_in_id, ended_at=None).select_related("user__branch", "browser")
+
+
 def resume(*, origin: Origin, sign_in_id: UUID, capacity: Capacity) -> Session | Ending | None:
     """The live session; or why it has just been ended; or None if there is none."""
-    live = SignIn.objects.filter(id=sign_in_id, ended_at=None)
-    sign_in = one_or_none(live.select_related("user__branch", "browser"))
+    sign_in = one_or_none(_unended(sign_in_id))
     if sign_in is None or sign_in.completed_at is None:
         return None
     actor, now = actors.person(sign_in.user, origin, capacity=capacity), clock.now()
@@ -59,7 +65,7 @@ def resume(*, origin: Origin, sign_in_id: UUID, capacity: Capacity) -> Session |
     # Requests from another network do not keep the session alive until they have proved themselves.
     if not moved:
         if now - sign_in.last_seen_at >= _SEEN_EVERY and not progress.holds_up_writers():
-            live.update(last_seen_at=now)
+            SignIn.objects.filter(id=sign_in_id, ended_at=None).update(last_seen_at=now)
         valid_until, ending = rules.time_limit(sign_in.completed_at, now, limits, as_customer=not at_work)
     proof = Proof(
         frozenset(sign_in.methods),

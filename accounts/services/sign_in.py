@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from typing import Any
 from uuid import UUID
 
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.access import actors
@@ -23,6 +25,8 @@ from paysecure.core.errors import Conflict, InvalidInput, Refusal
 from paysecure.core.resource import own_user
 from paysecure.core.text import is_plain
 from paysecure.db.locks import exclusive
+from paysecure.db.lookups import one_or_none
+from paysecure.db.prepared import prepared
 
 __all__ = [
     "answer",
@@ -87,21 +91,17 @@ def begin(
     return sign_in
 
 
+@prepared
+def _waiting(sign_in_id: UUID, user_agent: str, network: str, since: datetime) -> QuerySet[SignIn]:
+    begun = SignIn.objects.select_related("user", "browser").filter(completed_at=None, ended_at=None)
+    there = begun.filter(user_agent=user_agent, network=network)
+    return there.filter(id=sign_in_id, user__is_active=True, started_at__gt=since)
+
+
 def unfinished(origin: Origin, sign_in_id: UUID) -> SignIn | None:
     """The sign-in that is waiting for its next step, if this is where it began and there is still time."""
-    return (
-        SignIn.objects.select_related("user", "browser")
-        .filter(
-            id=sign_in_id,
-            completed_at=None,
-            ended_at=None,
-            user__is_active=True,
-            user_agent=origin.user_agent,
-            network=rules.network_of(origin.ip_address),
-            started_at__gt=clock.now() - actors.nobody(origin).bank.limits.sign_in_lifetime,
-        )
-        .first()
-    )
+    since = clock.now() - actors.nobody(origin).bank.limits.sign_in_lifetime
+    return one_or_none(_waiting(sign_in_id, origin.user_agent, rules.network_of(origin.ip_address), since))
 
 
 def _failed(refusal: Refusal, act: Act) -> Refusal:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 from oauth2_provider.generators import generate_client_id
 from oauth2_provider.models import AccessToken, set_token_value
@@ -26,6 +26,7 @@ from paysecure.core.errors import AccessDenied, InvalidToken, NotFound, Refusal
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import own_user
 from paysecure.db.lookups import one_or_none
+from paysecure.db.prepared import prepared
 
 DEMO_SERVICE = "mobile"
 _USE = "use_token"
@@ -40,10 +41,15 @@ class Bearer:
     authorization: Authorization | None = None
 
 
+@prepared
+def _issued(digest: str) -> QuerySet[AccessToken]:
+    issued: QuerySet[AccessToken] = AccessToken.objects.select_related("user", "authorization__service__client")
+    return issued.filter(token_checksum=digest, authorization__isnull=False)
+
+
 def stored(token: str) -> AccessToken | None:
     """Only a token that was issued here, letter for letter, has its digest on file. That is more than a signature."""
-    issued = AccessToken.objects.select_related("user", "authorization__service__client")
-    return one_or_none(issued.filter(token_checksum=digest_of(token), authorization__isnull=False))
+    return one_or_none(_issued(digest_of(token)))
 
 
 def _ended(*, expired: bool) -> InvalidToken:

@@ -82,7 +82,7 @@ def _work(actor: Actor) -> Work | None:
     if not imports.is_awaited(actor):
         return None
     words = gettext("Bring your members in from a spreadsheet.")
-    return Work(words, reverse("admin:import_members"), gettext("Import members"), is_waiting=False)
+    return Work(words, reverse("admin:import_members"), gettext("Upload a file"), is_waiting=False)
 
 
 site.desk_work.append(_work)

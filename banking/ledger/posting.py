@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from uuid import UUID
 
 from django.db import connection
-from django.db.models import F
+from django.db.models import F, QuerySet
 from django.utils.translation import gettext as _
 
 from banking.ledger.digests import digest_of
@@ -13,14 +13,23 @@ from banking.models.journal import Cause
 from paysecure.core import clock
 from paysecure.core.errors import RuleBroken
 from paysecure.core.money import MAX_AMOUNT_MINOR, MAX_BALANCE_MINOR
+from paysecure.db.prepared import prepared
 
 # The signed amount for each account, in minor units.
 Legs = Mapping[UUID, int]
 
 
+def _in_order(*ids: UUID) -> QuerySet[Account]:
+    return Account.objects.select_for_update(no_key=True).filter(id__in=ids).order_by("id")
+
+
+_few_in_order = prepared(_in_order)
+
+
 def lock_accounts(ids: Iterable[UUID]) -> dict[UUID, Account]:
     """Lock in id order, so that two postings can never wait for each other, and read afresh."""
-    locked = Account.objects.select_for_update(no_key=True).filter(id__in=list(ids)).order_by("id")
+    wanted = list(ids)
+    locked = _few_in_order(*wanted) if 0 < len(wanted) <= 3 else _in_order(*wanted)
     return {account.id: account for account in locked}
 
 

@@ -10,6 +10,7 @@ from accounts.management.base import stored_bank_is_demo
 from audit.selectors import log
 from paysecure.core import clock
 from paysecure.core.keyring import Keyring
+from paysecure.db import schema
 from paysecure.db.keys import use
 from paysecure.home import file_lock, read_keys, write_keys
 
@@ -47,6 +48,7 @@ def setting_up(*, is_demo: bool) -> Iterator[bool]:
         use(keys)
         # A real bank is upgraded only when its operator says so.
         if is_demo or not exists:
+            schema.lay_foundations(schema.known())
             call_command("migrate", verbosity=0, skip_checks=True)
         if not exists and (folder := log.latest_file().parent).exists():
             # They are of a bank whose database is gone.

@@ -104,7 +104,8 @@ def _plan_afresh() -> None:
     """PostgreSQL keeps a trigger's plan, and one made for an empty table would read all of it for each new row."""
     if connection.vendor == "postgresql":
         with connection.cursor() as cursor:
-            cursor.execute("SET LOCAL enable_seqscan = off")
+            # Without the second, a scan that cannot be avoided looks so dear that it is compiled each time.
+            cursor.execute("SET LOCAL enable_seqscan = off; SET LOCAL jit = off")
             cursor.execute("DISCARD PLANS")
 
 

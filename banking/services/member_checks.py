@@ -14,7 +14,7 @@ from banking.formats.member_file import Member, Read
 from banking.formats.reading import Progress, faulty
 from banking.models import Membership
 from paysecure.core.errors import InvalidInput
-from paysecure.core.text import fold
+from paysecure.core.text import fold, scrub
 from paysecure.db.batches import batches
 from paysecure.db.validation import clean_text
 
@@ -32,7 +32,7 @@ def _branches() -> dict[str, str]:
 def _cleaned(field: str, value: str, branches: dict[str, str]) -> str:
     if field == "branch":
         if (code := branches.get(fold(value))) is None:
-            message = _("The bank's branches are: %s.") % ", ".join(sorted(set(branches.values()))[:20])
+            message = _("The bank's branches are %s.") % ", ".join(sorted(set(branches.values()))[:20])
             raise InvalidInput("invalid_input", message)
         return code
     if field == "national_id":
@@ -43,6 +43,13 @@ def _cleaned(field: str, value: str, branches: dict[str, str]) -> str:
     return str(users.clean_details(**{field: value})[field])
 
 
+def _said(field: str, value: str, why: str) -> str:
+    if not value:
+        return _("%s is empty") % field
+    quoted = "" if field == "national_id" else f" “{scrub(value, 40)}”"
+    return f"{field}{quoted}: {why[:1].lower()}{why[1:]}"
+
+
 def _checked(member: Member, branches: dict[str, str], faults: Faults) -> Member:
     values: dict[str, Any] = {}
     for field in ("name", "email", "branch", "phone", "date_of_birth", "national_id"):
@@ -51,7 +58,7 @@ def _checked(member: Member, branches: dict[str, str], faults: Faults) -> Member
                 values[field] = _cleaned(field, getattr(member, field), branches)
             except InvalidInput as refusal:
                 values[field] = ""
-                faults.setdefault(member.line, {})[field] = f"{field}: {refusal.message}"
+                faults.setdefault(member.line, {})[field] = _said(field, getattr(member, field), refusal.message)
     return member._replace(**values)
 
 

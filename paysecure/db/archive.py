@@ -5,7 +5,7 @@ import hmac
 import json
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from typing import IO, Any
 
@@ -39,7 +39,9 @@ def _add(archive: zipfile.ZipFile, name: str, lines: Iterable[bytes]) -> dict[st
     return {"sha256": digest.hexdigest(), "rows": count}
 
 
-def write(file: IO[bytes], files: Mapping[str, bytes], keys_now: Any, *, with_keys: bool) -> dict[str, Any]:
+def write(
+    file: IO[bytes], files: Mapping[str, bytes], keys_now: Callable[[], Keyring], *, with_keys: bool
+) -> dict[str, Any]:
     """Returns the manifest. The keys are asked for last, so that they open all that the snapshot holds."""
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with snapshot():
@@ -50,7 +52,7 @@ def write(file: IO[bytes], files: Mapping[str, bytes], keys_now: Any, *, with_ke
                 | {"columns": tables.columns(model), "last_id": tables.last_id(model)}
                 for name, model in tables.of(apps).items()
             }
-        keys: Keyring = keys_now()
+        keys = keys_now()
         files = {**files, KEYS_FILE: keys.to_json().encode()} if with_keys else files
         manifest["files"] = {name: _add(archive, name, [content])["sha256"] for name, content in files.items()}
         archive.writestr(_MANIFEST, text := json.dumps(manifest, indent=1))
@@ -104,10 +106,11 @@ class Archive:
         is_sqlite = connection.vendor == "sqlite"
         # SQLite cannot migrate inside a transaction. There the caller removes the file if this fails.
         with nullcontext() if is_sqlite else transaction.atomic():
-            executor = MigrationExecutor(connection)
-            # An app's migrations are in one line, so the last by name is its latest.
-            latest = list(dict(sorted(self.manifest["migrations"])).items())
-            models = tables.of(executor.migrate(latest).apps)
+            schema.lay_foundations(steps := self.manifest["migrations"])
+            models = tables.of(MigrationExecutor(connection).migrate(schema.latest_of(steps)).apps)
+            if not is_sqlite:
+                # A migration leaves the keys that it adds immediate, until the transaction ends.
+                connection.cursor().execute("SET CONSTRAINTS ALL DEFERRED")
             with connection.constraint_checks_disabled(), transaction.atomic():
                 for name, table in self.manifest["tables"].items():
                     with self._zip.open(f"tables/{name}.jsonl") as lines:

@@ -1,3 +1,4 @@
+from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
@@ -27,6 +28,18 @@ def known() -> frozenset[Step]:
 
 def applied() -> set[Step]:
     return set(MigrationRecorder(connection).migration_qs.values_list("app", "name"))
+
+
+def latest_of(steps: Iterable[Step]) -> list[Step]:
+    """An app's migrations are in one line, so the last by name is its latest."""
+    return list(dict(sorted(steps)).items())
+
+
+def lay_foundations(steps: Iterable[Step]) -> None:
+    """In an empty database, applies those of the libraries. They are much quicker before the bank's models exist,
+    because each step rebuilds every model that is related to the one it changes."""
+    if not (executor := MigrationExecutor(connection)).loader.applied_migrations:
+        executor.migrate([step for step in latest_of(steps) if step[0] not in ("accounts", "audit", "banking")])
 
 
 def refuse_going_back(plan: list[tuple[Migration, bool]], using: str = "", **_: Any) -> None:

@@ -264,7 +264,7 @@ def test_a_strict_customer_who_gave_two_factors_goes_on_and_is_told(bank, at):
     assert bank.events(event_type="step_added").get().details["waived"] is True
 
 
-def test_a_strict_customer_without_a_factor_sets_one_up_by_link_and_password(bank, at):
+def test_a_strict_customer_without_a_factor_sets_one_up_by_link_and_password(bank, at, clock):
     bank.go_strict()
     door = Door(bank, "customer2").password()
     assert not door.is_in
@@ -275,8 +275,8 @@ def test_a_strict_customer_without_a_factor_sets_one_up_by_link_and_password(ban
     page = link.replace("/join/", "/join/totp/")
     secret = text(client.post(page, {"start": "1"}, follow=True)).partition('id="secret">')[2][:32]
     bank.secrets["customer2"]["totp_secret"] = secret
-    code = {"code": bank.totp("customer2", -1)}
-    client.post(page, code)
+    client.post(page, {"code": bank.totp("customer2")})
+    clock.shift(30)
     assert "did not work" in text(client.post(link, {"password": "wrong"}))
     assert client.post(link, password).status_code == 302
     assert walk(bank, "customer2") == ["totp"]

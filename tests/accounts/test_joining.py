@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 from django.test import Client
 
-from accounts.models import Registration, User
+from accounts.models import Institution, Registration, User
 from accounts.services import enrolment, onboarding
 from banking.management import jobs
 from paysecure.core.errors import AccessDenied
@@ -41,7 +41,14 @@ def add_by_link(client, link, method):
         return passkey
     secret = re.search(r'id="secret">(\w+)<', shown)[1]
     assert secret in text(client.get(page)), "reloading keeps the QR code"
-    client.post(page, {"code": codes.totp(secret, -1) if method == "totp" else codes.hotp(secret, 0)})
+    client.post(
+        page,
+        {
+            "code": codes.totp(secret, -1 if Institution.objects.get().preset == "standard" else 0)
+            if method == "totp"
+            else codes.hotp(secret, 0)
+        },
+    )
     return secret
 
 
@@ -170,7 +177,7 @@ def test_an_unused_registration_runs_out(bank, clock):
         ("customer", True, ["hotp"]),
     ],
 )
-def test_enrolment_collects_enough_methods_for_the_flow(bank, role, strict, methods):
+def test_enrolment_collects_enough_methods_for_the_flow(bank, clock, role, strict, methods):
     bank.set(app_as_hardware=False)
     if strict:
         bank.go_strict()

@@ -118,7 +118,7 @@ def test_a_recovery_code_replaces_a_lost_phone_from_anywhere_and_is_fresh_for_no
 
 def test_recovery_codes_are_shown_once_and_replace_the_old_ones(bank):
     client, old = bank.browser("premium"), bank.secrets["premium"]["recovery_codes"][0]
-    new = re.findall(r"<code>([\w-]{14})</code>", text(client.post("/security/recovery-codes/")))
+    new = re.findall(r"<code>([\w-]{29})</code>", text(client.post("/security/recovery-codes/")))
     assert len(set(new)) == 10
     for page in ("/security/recovery-codes/", "/security/", address_of(bank, "premium", "recovery_code")):
         assert new[0] not in text(client.get(page))

@@ -70,7 +70,7 @@ def test_a_loss_is_shown_before_it_counts_and_an_upgrade_does_not_undo_it(bank):
     assert "how it is already" in text(client.post(url, form))
     old_form = {**form, "permissions": list(form["permissions"])}
     form["permissions"].remove("banking.share_account")
-    assert "8 customers" in post_and_confirm(client, url, form)
+    assert "11 customers" in post_and_confirm(client, url, form)
     shipping.install_after_migrate()
     assert not bank.user("premium").has_perm("banking.share_account")
     assert "has changed since" in text(client.post(url, old_form))

@@ -67,7 +67,7 @@ def test_an_app_that_another_could_pose_as_is_asked_about_each_time(bank):
 
 def test_one_scope_can_be_taken_back(bank):
     app = App(bank)
-    wide, narrow = app.tokens(scope="profile accounts payments"), app.tokens(scope="profile accounts")
+    wide, narrow = app.tokens(scope="openid accounts payments"), app.tokens(scope="openid accounts")
     consent, client = ServiceConsent.objects.get(user__username="customer"), bank.browser("customer")
     assert 'value="payments"' in text(client.get("/security/devices/"))
     url = f"/security/consents/{consent.id}/withdraw/"
@@ -77,7 +77,7 @@ def test_one_scope_can_be_taken_back(bank):
         302,
     ]
     consent.refresh_from_db()
-    assert (works(wide), works(narrow), set(consent.scope.split())) == ("token_revoked", True, {"profile", "accounts"})
+    assert (works(wide), works(narrow), set(consent.scope.split())) == ("token_revoked", True, {"openid", "accounts"})
 
 
 def test_an_administrator_signs_one_person_or_everyone_out(bank):

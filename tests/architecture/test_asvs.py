@@ -137,7 +137,8 @@ def test_every_back_channel_endpoint_wants_the_secret(bank):
 def test_each_step_of_signing_in_and_out_is_recorded(bank, clock):
     door = Door(bank, "customer").password(password="wrong").password()
     door.answer(code=codes.wrong(bank.totp("customer"))).answer()
-    door.client.post("/verify/", {"code": bank.totp("customer", 1)})
+    clock.shift(30)
+    door.client.post("/verify/", {"code": bank.totp("customer")})
     door.sign_out()
     events = list(bank.events(username="customer").exclude(event_type="customer_read"))
     assert [(event.event_type, event.result, event.reason) for event in events] == [

@@ -5,13 +5,16 @@ from datetime import timedelta
 import pytest
 from django.core.exceptions import ImproperlyConfigured
 from django.db import connection, connections
-from django.db.backends.base.base import BaseDatabaseWrapper
 
 from audit.models import Event
 from paysecure import environment
 from tests.support.sample import text
 
-ENSURE_CONNECTION = BaseDatabaseWrapper.ensure_connection
+
+def ensure_connection(wrapper):
+    if wrapper.connection is None:
+        with wrapper.wrap_database_errors:
+            wrapper.connect()
 
 
 @pytest.fixture
@@ -20,9 +23,10 @@ def replica(bank, installed, monkeypatch, clock):
     name = installed.home / "paysecure.sqlite3" if connection.vendor == "sqlite" else installed.database
     options = {key: value for key, value in connection.settings_dict["OPTIONS"].items() if key != "pool"}
     monkeypatch.setitem(connections.settings, "replica", connection.settings_dict | {"NAME": name, "OPTIONS": options})
-    wrapper, asked = connections["replica"], []
+    connections["replica"] = wrapper = connections.create_connection("replica")
+    asked = []
     # The test case forbids every database but its own.
-    monkeypatch.setattr(type(wrapper), "ensure_connection", ENSURE_CONNECTION)
+    monkeypatch.setattr(type(wrapper), "ensure_connection", ensure_connection)
     with wrapper.execute_wrapper(lambda run, statement, *more: asked.append(statement) or run(statement, *more)):
         yield asked
     del connections["replica"]

@@ -25,7 +25,7 @@ from tests.support.admin import WHY, code_of, page_of
 from tests.support.everyday import fresh
 from tests.support.members import HEADINGS, THREE, as_csv
 from tests.support.sample import text
-from tests.support.tampering import faults
+from tests.support.tampering import faults, sql
 
 UPLOAD, NAMES = "/admin/banking/memberimport/add/", ["m1", "m2", "m3"]
 FULL = {"headings": f"{HEADINGS},phone,date_of_birth,national_id"}
@@ -206,6 +206,8 @@ def test_it_is_all_or_nothing_and_a_worker_that_died_starts_again(bank, monkeypa
 
     def die_at_the_end(job, done, report=progress.report):
         report(job, done)
+        if connection.vendor == "postgresql":
+            sql("SELECT pg_stat_clear_snapshot()")
         reports.append(progress.of(job))
         if done == 501:
             raise KeyboardInterrupt

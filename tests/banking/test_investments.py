@@ -86,7 +86,7 @@ def test_prices_wait_for_a_compliance_officer_and_a_bad_file_changes_nothing(ban
 
     page = send("symbol,price\nWORLD,ten\nGREEN,1\nGREEN,2\nNOPE,1\n")
     assert "Line 5: no instrument has" in page
-    assert ("Line 2: “ten”" in page, "Line 4: that symbol is on line 3 already" in page) == (True, True)
+    assert ("Line 2: price “ten”" in page, "Line 4: that symbol is on line 3 already" in page) == (True, True)
     assert "no instrument has the symbol “&lt;B&gt;”" in send("symbol,price\n<b>,1\n")
     assert "WORLD has a later price already" in send(f"symbol,price,date\nWORLD,1,{today(-9)}\n")
     assert "No row has these headings" in send("")

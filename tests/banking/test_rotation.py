@@ -8,7 +8,7 @@ from django.db import IntegrityError, transaction
 from django.test import Client
 
 from accounts.access import actors
-from accounts.models import Approval, User
+from accounts.models import Approval, ResetRequest, User
 from accounts.services import dispatches
 from audit.management import verify_export
 from audit.models import Event, StoredCheckpoint
@@ -63,11 +63,12 @@ def test_nothing_is_left_under_the_old_key_and_nothing_that_was_open_closes(bank
     services = f"- {{name: Shop, client_id: shop, client_secret: {secret}, redirect_uris: 'https://shop.example/'}}"
     load(services)
     members.draft(bank)
-    ResetRequest(content={"name": "premium"}).save()
+    (asked := ResetRequest()).content = {"name": "premium", "origin": {"channel": "web"}}
+    asked.save()
     door, api = Door(bank, "customer").password().answer(), bank.api("customer")
     next_page = api.get(f"accounts/{bank.account('customer').id}/transactions").json()["next"]
     manager = Door(bank, "manager").password().answer("totp")
-    assert all(column.model._base_manager.exclude(**{column.name: ""}).exists() for column in resealing.COLUMNS)
+    assert [each for each in resealing.COLUMNS if not each.model._base_manager.exclude(**{each.name: ""})] == []
 
     assert "Generation 2 is in use" in rotate()
     assert [column for column in resealing.COLUMNS if column.under_another_key().exists()] == []

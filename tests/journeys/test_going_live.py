@@ -96,7 +96,7 @@ def the_first_administrator_joins(admin, link):
 
 def they_import(first, second, folder):
     first.open_tab("Desk")
-    first.follow("Import members")
+    first.follow("Upload a file")
     first.look("import-upload")
     for name, rows in (("faulty.xlsx", [*MEMBERS, [1002, "Li", "li", "SOUTH", "ten"], [7]]), ("members.xlsx", MEMBERS)):
         (folder / name).write_bytes(as_xlsx(Members=rows))
