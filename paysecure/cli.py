@@ -1,6 +1,7 @@
 """The `paysecure` script, which is also `manage.py`."""
 
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -92,6 +93,9 @@ def main() -> None:
         os.environ.setdefault("PAYSECURE_LOG_FORMAT", "text")
         os.environ.setdefault("PAYSECURE_LOG_LEVEL", "warning")
     os.umask(0o077)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A terminal that lacks a letter of someone's name must not stop a command.
+        sys.stdout.reconfigure(errors="backslashreplace")
     os.environ["DJANGO_SETTINGS_MODULE"] = "paysecure.settings"
     try:
         # Django hides a settings error behind "Unknown command", so the settings are read here first.

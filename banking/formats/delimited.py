@@ -40,7 +40,7 @@ codecs.register_error("paysecure-mark", lambda error: (_UNREAD, getattr(error, "
 def encoding_of(content: bytes, given: str) -> str | None:
     """The file's own mark comes before what is given. None if it is some code page, and nothing says which."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), given)
-    if not encoding and b"\0" in content[:200]:
+    if not encoding and content[:200].count(0) > len(content[:200]) // 8:
         encoding = "utf-16-be" if content[:200:2].count(0) > content[1:200:2].count(0) else "utf-16-le"
     try:
         line = _first_bad_line(content, encoding or "utf-8")

@@ -65,7 +65,7 @@ class Cluster(Process):
         found = shutil.which("initdb") or max(map(str, Path("/usr/lib/postgresql").glob("*/bin/initdb")), default="")
         if not found:
             raise Failed("PostgreSQL's initdb is not installed.")
-        tools, self.port = Path(found).parent, free_port()
+        tools, self.port = Path(found).resolve().parent, free_port()
         self.url = f"postgres://bank@127.0.0.1:{self.port}/postgres"
         folder.mkdir(mode=0o700)
         options: dict[str, Any] = {"cwd": folder}

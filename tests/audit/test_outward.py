@@ -167,7 +167,7 @@ def test_the_webhook_is_signed_retried_and_never_redirected(bank, configure, clo
             self.end_headers()
 
     clock.shift(timedelta(days=8))
-    configure(ALERT_WEBHOOK=f"http://127.0.0.1:{port}/hook", ALERT_WEBHOOK_SECRET=SECRET)
+    configure(ALERT_WEBHOOK=f"http://127.0.0.1:{port}/hook", ALERT_WEBHOOK_SECRET=f"{'A' * 32},{SECRET}")
     bank.give_role("teller", "administrator")
     with running(socketserver.TCPServer(("127.0.0.1", port), Receiver)):
         for seconds, tries in ((0, 1), (4, 1), (1, 2), (10, 3), (3600, 3)):
