@@ -24,7 +24,8 @@ class JsonFormatter(logging.Formatter):
             "level": record.levelname.lower(),
             "logger": record.name,
             "process": record.process,
-            "message": scrub(record.getMessage(), _LONGEST_MESSAGE),
+            # Its own words for that are the address.
+            "message": "request failed" if origin else scrub(" ".join(record.getMessage().split()), _LONGEST_MESSAGE),
             "request_id": origin.request_id if origin else request_id.get(),
             **getattr(record, "facts", {}),
         }

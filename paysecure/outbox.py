@@ -27,6 +27,10 @@ class OutboxBackend(BaseEmailBackend):
         return len(email_messages)
 
 
+def is_in_use() -> bool:
+    return bool(f"{__name__}.{OutboxBackend.__name__}" == settings.EMAIL_BACKEND)
+
+
 def newest(count: int) -> list[ParsedMessage]:
     paths = sorted(_folder().glob("*.eml"), reverse=True)[:count]
     return [email.message_from_bytes(path.read_bytes(), policy=email.policy.default) for path in paths]

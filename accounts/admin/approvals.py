@@ -39,7 +39,10 @@ def one(request: Request, approval_id: UUID) -> HttpResponse:
         with form.showing_refusals():
             approving = form.cleaned_data["verdict"] == "approve"
             decide = approvals.approve if approving else approvals.reject
-            decide(actor=request.actor, approval_id=approval_id, comment=form.cleaned_data["comment"])
+            decided = decide(actor=request.actor, approval_id=approval_id, comment=form.cleaned_data["comment"])
+            if approving and (page := requests.Shown(decided, "", may_decide=True).page):
+                messages.success(request, _("Approved. The worker does the rest."))
+                return redirect(page)
             messages.success(request, _("Approved, and done.") if approving else _("Rejected. Nothing was changed."))
             return redirect(request.path)
     shown, lines = requests.read(request.actor, approval_id)

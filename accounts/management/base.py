@@ -30,7 +30,7 @@ class Command(BaseCommand):
         except (DatabaseError, InterfaceError, OSError, MissingKey) as error:
             cause = outages.cause_of(error)
             if cause == outages.DATABASE_DOWN or (cause is None and isinstance(error, OperationalError)):
-                raise CommandError(f"The database cannot be used: {error}") from None
+                raise CommandError(f"The database cannot be used: {_first_cause(error)}") from None
             if cause is None:
                 raise
             raise CommandError(outages.WORDS[cause]) from None
@@ -38,6 +38,17 @@ class Command(BaseCommand):
     def say(self, text: str) -> None:
         self.stdout.write(text)
         self.stdout.flush()
+
+
+def _first_cause(error: Exception) -> Exception:
+    """The pool only says that it has waited, so it is asked once more without the pool."""
+    if connection.vendor == "postgresql" and connection.connection is None:
+        database: Any = connection
+        try:
+            database.Database.connect(**database.get_connection_params()).close()
+        except database.Database.Error as cause:
+            return Exception(f"{cause}\nCheck DATABASE_URL, and that its server, role and database exist.")
+    return error
 
 
 def between(least: int, most: int) -> Any:

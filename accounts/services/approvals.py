@@ -78,7 +78,7 @@ class Kind:
     undo: Callable[[Act, Terms, str], None] | None = None
     # Words for the approver about what may change without putting the request out of date.
     as_of_now: Callable[[Actor, Terms], str] | None = None
-    # The address of a page that shows more of it than the lines can.
+    # For one that is too large for its lines, and is finished by the worker: the address of its own page.
     page: Callable[[Terms], str] | None = None
 
 

@@ -37,7 +37,7 @@ def ask_to_leave(*, actor: Actor) -> None:
 
 def stay(*, actor: Actor) -> None:
     """Withdrawing the request needs no fresh factor."""
-    act = require(actor, Permission.END_OWN_SESSIONS, own_user(actor))
+    act = require(actor, Permission.CHANGE_OWN_LABELS, own_user(actor))
     with audited(act):
         if User.objects.lock(actor.id).deletion_asked_at is not None:
             User.objects.filter(id=actor.id).update(deletion_asked_at=None)

@@ -61,6 +61,7 @@ class EventType(models.TextChoices):
     IMPORT_READ = "import_read", _("File of members read")
     MEMBERS_IMPORTED = "members_imported", _("Members imported")
     IMPORT_FAILED = "import_failed", _("Import of members failed")
+    INVITATIONS_RENEWED = "invitations_renewed", _("Imported members invited again")
     BALANCES_OPENED = "balances_opened", _("Opening balances posted")
     RULES_SHIPPED = "rules_shipped", _("Shipped roles or policies installed")
     USER_CREATED = "user_created", _("User added")

@@ -54,6 +54,7 @@ SENTENCES: dict[str, Any] = {
     E.IMPORT_READ: _("%(who)s had a file of members read."),
     E.MEMBERS_IMPORTED: _("%(who)s brought in the members of an approved import."),
     E.IMPORT_FAILED: _("An approved import could not be done, and nobody was brought in."),
+    E.INVITATIONS_RENEWED: _("%(who)s had imported members invited again."),
     E.BALANCES_OPENED: _("%(who)s posted opening balances."),
     E.RULES_SHIPPED: _("An upgrade added to the shipped roles or policies."),
     E.USER_CREATED: _("%(who)s added the user %(whom)s."),

@@ -1,5 +1,6 @@
 """The fields of a form that takes a table."""
 
+import re
 from typing import Any
 
 from django import forms
@@ -60,6 +61,10 @@ class TableForm(Form):
         super().__init__(posted(request))
         self.files = request.FILES
         self.fields["file"].help_text = hint
+
+    def add_error(self, field: str | None, error: Any) -> None:
+        # The reader names the command's flag. Here the option is a field below.
+        super().add_error(field, re.sub(r" \(--[^)]*\)", f" {_('below')}", error) if isinstance(error, str) else error)
 
     @property
     def options(self) -> list[forms.BoundField]:

@@ -17,13 +17,15 @@ from banking.admin.file_forms import TableForm
 from banking.formats.member_file import OPTIONAL, REQUIRED
 from banking.models import MemberImport
 from banking.selectors import imports
-from banking.services import importing
+from banking.services import admitting, importing
 from banking.services.importing import IMPORT, IMPORTS
+from paysecure import outbox
 from paysecure.core.actor import Actor
+from paysecure.core.permissions import Permission
 from paysecure.core.text import MAX_FILE_BYTES
 from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request
-from paysecure.http.routes import FORM
+from paysecure.http.routes import ACTION, FORM
 
 _LIST, _ONE = "admin:banking_memberimport_changelist", "admin:banking_memberimport_change"
 
@@ -61,7 +63,7 @@ def one(request: Request, import_id: UUID) -> HttpResponse:
     actor, asked = request.actor, request.GET.get("page", "")
     shown = imports.read(actor, import_id, page=int(asked) if asked.isdecimal() and len(asked) < 9 else 1)
     stored = shown.stored
-    return form_page(
+    response = form_page(
         request,
         stored.file_name,
         SendForm(posted(request)),
@@ -75,7 +77,18 @@ def one(request: Request, import_id: UUID) -> HttpResponse:
         template="admin/import.html",
         shown=shown,
         can_send=stored.status == MemberImport.Status.DRAFT and stored.read_by_id == actor.id,
+        can_invite=offers(actor, Permission.MANAGE_USERS, IMPORTS),
+        has_no_mail=outbox.is_in_use() and not actor.bank.is_demo,
     )
+    if stored.status == MemberImport.Status.APPROVED:
+        response["Refresh"] = "3"
+    return response
+
+
+def invite_stranded(request: Request, import_id: UUID) -> HttpResponse:
+    count = admitting.invite_stranded(actor=request.actor, import_id=import_id)
+    messages.success(request, _("New invitations on their way: %d.") % count)
+    return redirect(_ONE, import_id)
 
 
 def _work(actor: Actor) -> Work | None:
@@ -97,5 +110,8 @@ class ImportAdmin(ReadOnlyAdmin):
         return [
             self.screen("", listing, "{}_changelist"),
             self.screen("add/", upload, "import_members", IMPORT, methods=FORM, file_bytes=MAX_FILE_BYTES),
+            self.screen(
+                "<uuid:import_id>/invite/", invite_stranded, "invite_stranded", Permission.MANAGE_USERS, methods=ACTION
+            ),
             self.screen("<uuid:import_id>/change/", one, "{}_change", methods=FORM),
         ]

@@ -11,7 +11,7 @@ from paysecure.core.money import Currency
 
 _LONGEST = 60
 _SIGNS = {
-    "$": "USD CAD AUD NZD SGD HKD MXN CLP COP ARS TWD JMD TTD BBD BSD BZD XCD FJD NAD",
+    "$": "USD CAD AUD NZD SGD HKD MXN CLP COP ARS TWD JMD TTD BBD BSD BZD XCD FJD NAD BRL",
     "US$": "USD", "C$": "CAD", "CA$": "CAD", "A$": "AUD", "R$": "BRL", "€": "EUR", "£": "GBP", "¥": "JPY CNY",
     "円": "JPY", "₹": "INR", "₩": "KRW", "₦": "NGN", "₱": "PHP", "₺": "TRY", "₴": "UAH", "₪": "ILS", "฿": "THB",
     "zł": "PLN", "Kč": "CZK", "Ft": "HUF", "kr": "SEK NOK DKK ISK", "kr.": "DKK ISK", "Fr.": "CHF", "R": "ZAR",
@@ -30,13 +30,18 @@ def _digits_with(mark: str) -> re.Pattern[str]:
 _DIGITS = {mark: _digits_with(mark) for mark in DECIMAL_MARKS.values()}
 
 
+def signs_of(currency: Currency) -> list[str]:
+    """The longest first."""
+    signs = (currency.code, *(sign for sign, codes in _SIGNS.items() if currency.code in codes))
+    return sorted(signs, key=len, reverse=True)
+
+
 class Amounts:
     """The decimal mark is the one that is given, or else the only one that the column's clear cells use."""
 
     def __init__(self, currency: Currency, cells: Iterable[str] = (), decimal_mark: str = "") -> None:
-        self._currency = currency
-        signs = [currency.code, *(sign for sign, codes in _SIGNS.items() if currency.code in codes)]
-        self._sign = re.compile("|".join(map(re.escape, sorted(signs, key=len, reverse=True))), re.IGNORECASE)
+        self._currency, self._is_given = currency, bool(decimal_mark)
+        self._sign = re.compile("|".join(map(re.escape, signs_of(currency))), re.IGNORECASE)
         self._marks = [DECIMAL_MARKS[decimal_mark]] if decimal_mark else list(_DIGITS)
         # The first cell that can only be read with each mark.
         self.examples: dict[str, str] = {}
@@ -50,6 +55,10 @@ class Amounts:
         text = unicodedata.normalize("NFKC", cell[: _LONGEST + 1]).translate(_MINUS)
         if (sign := self._sign.search(text)) and not all(re.search("[0-9]", side) for side in text.split(sign[0], 1)):
             text = text.replace(sign[0], "", 1).strip()
+            # As the accounting format shows zero. With no sign, a dash may mean that nobody knows.
+            text = "0" if text == "-" else text
+        # In 1.250,- the dash stands for no cents, and is no minus.
+        text = re.sub(r"(?<=[0-9][.,])-{1,2}(?=\)?$)", "00", text)
         if negative := _SIGNED.fullmatch(text):
             return -1, "".join(filter(None, negative.groups())).strip()
         return 1, text.removeprefix("+").strip()
@@ -72,13 +81,15 @@ class Amounts:
             example = currency.plain(currency.example_minor).replace(".", self._marks[0])
             words = _("it is not an amount like %(example)s, in %(code)s")
             raise ValueError(words % {"example": example, "code": currency.code})
-        if len(readings) > 1:
+        # One mistyped 12,50 must not make a fraction of every 25,000.
+        is_doubtful = currency.decimals < 3 and re.fullmatch(f"[1-9][0-9]{{0,2}}[{self._marks[0]}][0-9]{{3}}", digits)
+        if len(readings) > 1 or (is_doubtful and not self._is_given and not isinstance(cell, Number)):
             words = _("it could be %s or a fraction. Give the decimal mark (--decimal-mark point or comma)")
             raise Unsettled(words % re.sub("[^0-9]", "", digits))
         ((whole, part),) = readings
         if len(part) > currency.decimals:
             facts = {"currency": currency.code, "count": currency.decimals}
-            raise ValueError(_("%(currency)s has %(count)d decimals") % facts)
+            raise ValueError(_("%(currency)s has %(count)d decimals. If it is a formula, put ROUND around it") % facts)
         try:
             return sign * currency.parse(f"{whole}.{part}" if part else whole)
         except ValueError:

@@ -73,6 +73,9 @@ def _rows(lines: Iterator[str], separator: str) -> Iterator[tuple[int, list[str]
     reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), 1
     try:
         for cells in reader:
+            # Two stray quotation marks would make one cell of the rows between them.
+            if reader.line_num > line and any("\n" in c and c.count(separator) >= len(cells) - 1 > 0 for c in cells):
+                raise csv.Error
             yield line, cells
             line = reader.line_num + 1
     except csv.Error:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from django.utils.translation import gettext as _
 
 from banking.formats import tables
-from banking.formats.amounts import Amounts
+from banking.formats.amounts import Amounts, signs_of
 from banking.formats.days import Days
 from banking.formats.reading import Progress, Reading, Unsettled, unreadable
 from paysecure.core.money import Currency
@@ -71,6 +71,12 @@ def _number(cell: str) -> str:
     return number
 
 
+def _phone(cell: str) -> str:
+    if re.fullmatch(r"[0-9]{3}-[0-9]{2}-[0-9]{4}|[0-9]{4}-[0-9]{2}-[0-9]{2}|[0-9]{1,3}\.[0-9]{1,3}", cell):
+        raise ValueError(_("it looks like a national ID, a date or part of an amount. Is a cell missing or split?"))
+    return _whole(cell)
+
+
 def _is_garbled(cell: str) -> bool:
     for wrongly_as in ("cp1252", "latin-1") if not cell.isascii() else ():
         with suppress(UnicodeError):
@@ -109,7 +115,7 @@ def _member(row: tables.Row, amounts: Amounts, days: Days) -> tuple[Member, dict
         "email": lambda: row.cells.get("email", "").removeprefix("mailto:"),
         "branch": lambda: row.cells.get("branch", ""),
         "balance_minor": lambda: row.read("opening_balance", amounts.read),
-        "phone": lambda: row.read("phone", _whole),
+        "phone": lambda: row.read("phone", _phone),
         "date_of_birth": lambda: row.read("date_of_birth", lambda cell: cell and days.read(cell).isoformat()),
         "national_id": lambda: _identifier(row.cells.get("national_id", "")),
     }
@@ -131,7 +137,8 @@ def _member(row: tables.Row, amounts: Amounts, days: Days) -> tuple[Member, dict
 
 def read_members(content: bytes, currency: Currency, today: date, reading: Reading, progress: Progress) -> Read:
     """A last row that is headed "Total" is no member: it must be the sum of the others."""
-    also = _ALSO | {"opening_balance": ("balance", f"balance {currency.code}", f"opening balance {currency.code}")}
+    balance = [f"{name} {sign}" for name in ("balance", "opening balance") for sign in ("", *signs_of(currency))]
+    also = _ALSO | {"opening_balance": balance}
     columns = tables.Columns(REQUIRED, OPTIONAL, also, ("name", "email", "branch", "national_id"), ("opening_balance",))
     table = tables.read(content, columns, reading, progress)
     amounts = Amounts(currency, table.column("opening_balance"), reading.decimal_mark)

@@ -11,11 +11,13 @@ from typing import NamedTuple, TypeVar
 from django.utils.translation import gettext as _
 
 from banking.formats import delimited, workbook
+
+# Other programs take `read_amount`, `read_day`, `unreadable` and `read_table` from this module.
 from banking.formats.amounts import read_amount as read_amount
 from banking.formats.days import read_day as read_day
 from banking.formats.reading import AS_IT_COMES, Number, Progress, Reading, Sheet, quietly
 from banking.formats.reading import unreadable as unreadable
-from paysecure.core.text import MAX_FILE_BYTES, scrub
+from paysecure.core.text import MAX_FILE_BYTES, mask_numbers, scrub
 
 Value = TypeVar("Value")
 MOST_ROWS, _MOST_TITLE_ROWS = 200_000, 50
@@ -23,8 +25,13 @@ MOST_ROWS, _MOST_TITLE_ROWS = 200_000, 50
 _INVISIBLE = str.maketrans("", "", "\ufeff\u200b\u200e\u200f\u2060\u00ad\u202a\u202b\u202c\u202d\u202e")
 # How people keep a spreadsheet from taking digits for a number.
 _KEPT_AS_TEXT = re.compile(r"""="([^"]*)"|'([-+(0-9][^']*)""")
-_CUT_NUMBER = re.compile(r"[^,]*[0-9],[0-9]{1,3}(\.[0-9]+)?[^0-9]{0,4}")
+_CUT_NUMBER = re.compile(r"[^0-9,]{0,5}[0-9]{1,9},[0-9]{1,3}(\.[0-9]+)?[^0-9,]{0,4}")
 _USUAL_CODE_PAGES = ("cp1252", "cp1250", "mac-roman", "cp850")
+
+
+def quoted(cell: str) -> str:
+    """A national ID can be in the wrong column."""
+    return f"“{scrub(mask_numbers(cell[:100]), 40)}”"
 
 
 class Row(NamedTuple):
@@ -37,7 +44,7 @@ class Row(NamedTuple):
         try:
             return reader(cell := self.cells.get(column, ""))
         except ValueError as why:
-            raise type(why)(f"{column} “{scrub(cell, 40)}”: {why}" if cell else _("%s is empty") % column) from None
+            raise type(why)(f"{column} {quoted(cell)}: {why}" if cell else _("%s is empty") % column) from None
 
 
 @dataclass(frozen=True)
@@ -72,7 +79,8 @@ def _tidy(cell: str) -> str:
 
 
 def _spelling(heading: str) -> str:
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", heading).casefold())
+    folded = unicodedata.normalize("NFKC", heading[:100]).casefold()
+    return "".join(each for each in folded if each.isalnum() or unicodedata.category(each) == "Sc")
 
 
 class _Headings(NamedTuple):
@@ -116,34 +124,49 @@ def _choose(sheets: list[Sheet], columns: Columns) -> tuple[Sheet, _Headings]:
     raise unreadable(message)
 
 
-def _rows(sheet: Sheet, headings: _Headings, columns: Columns) -> Iterator[Row]:
+def _rows(sheet: Sheet, headings: _Headings, columns: Columns) -> list[Row]:
     amounts = [headings.places[name] for name in columns.amounts]
     width = max(place for place, cell in enumerate(headings.cells) if cell) + 1
     again = {name: headings.cells[place] for name, place in headings.places.items()}
+    rows, shortest, perhaps_split = list[Row](), len(headings.cells), dict[int, int]()
     for line, raw in sheet.rows:
         if not _tidy("".join(raw)):
             continue
+        if len(rows) == MOST_ROWS:
+            raise unreadable(_("The file has more than %d rows. Split it.") % MOST_ROWS)
         cells = {name: _tidy(raw[place]) for name, place in headings.places.items() if place < len(raw)}
         # A report repeats its headings on each page.
         if cells != again:
-            # A comma in a number that has no quotes moves the rest along, even if what falls off the end is empty.
-            is_shifted = len(raw) > len(headings.cells) and any(
-                _CUT_NUMBER.fullmatch(",".join(raw[place : place + 2])) for place in amounts
-            )
-            yield Row(line, cells, not sheet.name and (is_shifted or any(map(_tidy, raw[width:]))))
+            if all(map(cells.get, columns.required)):
+                shortest = min(shortest, len(raw))
+            if not sheet.name and any(
+                _CUT_NUMBER.fullmatch(",".join(raw[at : at + 2])) for at in amounts if raw[at + 1 :]
+            ):
+                perhaps_split[len(rows)] = len(raw)
+            rows.append(Row(line, cells, not sheet.name and any(map(_tidy, raw[width:]))))
+    # A comma in a number that has no quotes makes its row longer than others, even if nothing falls off the end.
+    for place, length in perhaps_split.items():
+        if length > shortest:
+            rows[place] = rows[place]._replace(has_extra_cells=True)
+    return rows
+
+
+def _ways_to_read(cell: str) -> list[str]:
+    raw = re.sub("[0-9]", "#", cell[:40]).encode(delimited.UNKNOWN, "replace")
+    return [scrub(raw.decode(name, "replace"), 40) for name in _USUAL_CODE_PAGES]
 
 
 def _ask_for_the_encoding(table: Table, columns: Columns) -> None:
-    for row in table.rows:
-        for cell in (row.cells.get(name, "") for name in columns.texts):
-            if not cell.isascii():
-                raw = cell[:40].encode(delimited.UNKNOWN, "replace")
-                ways = ", ".join(f"“{scrub(raw.decode(name, 'replace'), 40)}” ({name})" for name in _USUAL_CODE_PAGES)
-                message = _(
-                    "The file is not in Unicode, and does not say what it is in. Line %(line)d could hold %(ways)s. "
-                    "Give the encoding (--encoding), or save the file as CSV UTF-8."
-                )
-                raise unreadable(message % {"line": row.line, "ways": ways})
+    texts = ((row.line, row.cells.get(name, "")) for row in table.rows for name in columns.texts)
+    unclear = ((line, _ways_to_read(cell)) for line, cell in texts if not cell.isascii())
+    # The one that best tells the code pages apart.
+    if telling := max(unclear, key=lambda each: len(set(each[1])), default=None):
+        ways = ", ".join(f"“{way}” ({name})" for way, name in zip(telling[1], _USUAL_CODE_PAGES, strict=True))
+        message = _(
+            "The file is not in Unicode, and does not say what it is in. Line %(line)d could hold %(ways)s. "
+            "Give the encoding (--encoding), or save the file as CSV UTF-8."
+        )
+        raise unreadable(message % {"line": telling[0], "ways": ways})
 
 
 def read(content: bytes, columns: Columns, reading: Reading = AS_IT_COMES, progress: Progress = quietly) -> Table:
@@ -157,11 +180,9 @@ def read(content: bytes, columns: Columns, reading: Reading = AS_IT_COMES, progr
         sheets = delimited.sheets(content, encoding or delimited.UNKNOWN, progress)
     sheet, headings = _choose(sheets, columns)
     try:
-        rows = list(islice(_rows(sheet, headings, columns), MOST_ROWS + 1))
+        rows = _rows(sheet, headings, columns)
     except delimited.BadQuote as why:
         raise unreadable(str(why)) from None
-    if len(rows) > MOST_ROWS:
-        raise unreadable(_("The file has more than %d rows. Split it.") % MOST_ROWS)
     read_from = set(headings.places.values())
     ignored = [scrub(cell, 40) for place, cell in enumerate(headings.cells) if cell and place not in read_from]
     table = Table(rows, ignored[:_MOST_TITLE_ROWS])
@@ -176,7 +197,9 @@ def read_table(content: bytes, required: Collection[str], optional: Collection[s
 
 def check_width(row: Row) -> None:
     if row.has_extra_cells:
-        raise ValueError(_("it has more cells than the headings. Put quotes around a name or number that has a comma"))
+        raise ValueError(
+            _("it has more cells than the headings or other rows. Put quotes around a name or number that has a comma")
+        )
 
 
 def fault(line: int, why: object) -> str:

@@ -21,6 +21,7 @@ _MOST_COLUMNS, _LAST_ROW, _MOST_SHEETS = 200, 1_048_576, 100
 _STREAMED, _LARGEST_OTHER_PART = re.compile(r"xl/(worksheets/[^/]+|sharedStrings|calcChain)\.xml"), 5_000_000
 # Such as 00000, or 000-00-0000.
 _PADDED = re.compile(r"0[0 -]*0")
+_CURRENCY = re.compile(r"\[\$(?P<code>[A-Z]{3})[-\]]|(?<!\[)(?P<sign>[$£¥€₹₩₦₱₺₴₪฿])")
 
 
 def is_one(content: bytes) -> bool:
@@ -37,7 +38,7 @@ def _opening() -> Iterator[None]:
         raise
     # The library raises all kinds on a damaged file.
     except Exception:
-        raise unreadable(_("That workbook is damaged, or is not xlsx. Save it again as xlsx or CSV.")) from None
+        raise unreadable(_("That workbook is not xlsx, or is damaged. If it is ods, save it as xlsx or CSV.")) from None
 
 
 def _check_size(content: bytes) -> None:
@@ -65,7 +66,9 @@ def _shown(cell: Any) -> str:
         return f"{text} %"
     if text.isdigit() and _PADDED.fullmatch(shape := shape.replace("\\", "")):
         return Number(text.zfill(shape.count("0")))
-    return Number(text)
+    # So that an amount in another currency is seen to be one.
+    sign = _CURRENCY.search(shape)
+    return Number(f"{sign['code'] or sign['sign']} {text}" if sign else text)
 
 
 def _rows(sheet: Any, progress: Progress) -> Iterator[tuple[int, list[str]]]:

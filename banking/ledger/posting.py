@@ -42,11 +42,11 @@ def check_can_send(account: Account) -> None:
         raise RuleBroken("account_frozen", message, field="from_account")
 
 
-def check(accounts: Mapping[UUID, Account], legs: Legs, *, is_reversal: bool = False, is_opening: bool = False) -> None:
+def check(accounts: Mapping[UUID, Account], legs: Legs, *, is_reversal: bool = False, may_owe: bool = False) -> None:
     """Refuse a posting that the accounts, as given, cannot take.
 
     A reversal may take money back from a suspended or frozen account, which is where stolen money is found.
-    Only an opening balance may take an account below zero.
+    Only the bank's own postings may use a floor that is below zero.
     """
     for account_id, amount_minor in legs.items():
         account = accounts[account_id]
@@ -56,7 +56,8 @@ def check(accounts: Mapping[UUID, Account], legs: Legs, *, is_reversal: bool = F
         if (
             amount_minor < 0
             and account.floor_minor is not None
-            and after - account.reserved_minor < (account.floor_minor if is_opening else max(account.floor_minor, 0))
+            and after - account.reserved_minor
+            < (account.floor_minor if may_owe or is_reversal else max(account.floor_minor, 0))
         ):
             raise RuleBroken("insufficient_funds", _("There is not enough money in the account."), field="amount")
         if account.is_closed:
@@ -90,9 +91,8 @@ def post(*, key: str, legs: Legs, reference: str) -> tuple[Journal, bool]:
         if dict(earlier.entries.values_list("account", "amount_minor")) != legs or earlier.reference != reference:
             raise key_reused()
         return earlier, False
-    check(
-        accounts, legs, is_reversal=key.startswith(Cause.REVERSAL.key()), is_opening=key.startswith(Cause.OPENING.key())
-    )
+    cause = key.partition(":")[0]
+    check(accounts, legs, is_reversal=cause == Cause.REVERSAL, may_owe=cause in (Cause.OPENING, Cause.CORRECTION))
 
     journal = Journal(key=key, reference=reference, booked_at=clock.now())
     entries = [

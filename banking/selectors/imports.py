@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from uuid import UUID
 
+from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
+
 from audit.models import EventType
 from audit.services.enforcement import offers, require_or_propose
 from audit.services.trail import Act, record
 from banking.formats.member_file import Member
 from banking.models import Account, MemberImport
-from banking.services import importing
+from banking.services import admitting, importing
 from banking.services.importing import IMPORT, IMPORTS
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
@@ -31,6 +33,8 @@ class Shown:
     pages: int
     brought_in: int
     invited: int
+    joined: int
+    stranded: int
 
 
 def _may_read(actor: Actor) -> Act:
@@ -62,4 +66,6 @@ def read(actor: Actor, import_id: UUID, *, page: int = 1) -> Shown:
         members = list(map(masked, importing.members_on(kept)[start : start + ROWS_PER_PAGE]))
         record(EventType.STAFF_READ, act.about(importing.resource_of(stored)), page=page)
     brought_in = progress.of(stored.id.hex) if stored.status == Status.APPROVED else 0
-    return Shown(stored, members, page, pages, brought_in, stored.members.filter(awaits_invitation=False).count())
+    invited = stored.members.filter(awaits_invitation=False).count()
+    joined = stored.members.exclude(user__password__startswith=UNUSABLE_PASSWORD_PREFIX).count()
+    return Shown(stored, members, page, pages, brought_in, invited, joined, admitting.stranded(stored).count())

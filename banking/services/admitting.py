@@ -4,15 +4,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 from typing import Any
+from uuid import UUID
 
 from cryptography.exceptions import InvalidTag
 from django.conf import settings
+from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
 from django.db import IntegrityError, connection
+from django.db.models import Exists, OuterRef, QuerySet
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from accounts.access.resources import describe
-from accounts.models import Mail, RoleAssignment, User
+from accounts.models import Invitation, Mail, RoleAssignment, User
 from accounts.rules.shipped import CUSTOMER
 from accounts.services import approvals, invitations, notices, payment_codes, users
 from audit.models import Change, EventType, PersonKey, Result
@@ -31,6 +34,7 @@ from paysecure.core.money import MAX_AMOUNT_MINOR
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 from paysecure.db import progress
+from paysecure.db.keys import keyring
 from paysecure.db.locks import unless_running
 
 Status = MemberImport.Status
@@ -111,7 +115,7 @@ def _plan_afresh() -> None:
 
 def _admit(job: Act, stored: MemberImport) -> None:
     try:
-        given = stored.go_ahead
+        given = {} if keyring().is_under_a_retired_key(stored.go_ahead_sealed) else stored.go_ahead
     except (InvalidTag, MissingKey, ValueError):
         given = {}
     if given.get("figures") != [stored.count, stored.total_minor]:
@@ -169,6 +173,25 @@ def admit_approved(*, actor: Actor) -> None:
                 progress.forget()
 
 
+def _live_links() -> QuerySet[Invitation]:
+    return Invitation.objects.filter(used_at=None, expires_at__gt=clock.now())
+
+
+def stranded(stored: MemberImport) -> QuerySet[Membership]:
+    """Those whose link ran out before they joined."""
+    unjoined = stored.members.filter(user__password__startswith=UNUSABLE_PASSWORD_PREFIX, user__is_active=True)
+    return unjoined.filter(~Exists(_live_links().filter(user=OuterRef("user"))), awaits_invitation=False)
+
+
+def invite_stranded(*, actor: Actor, import_id: UUID) -> int:
+    """Returns how many the worker will invite again."""
+    with audited(act := require(actor, Permission.MANAGE_USERS, importing.IMPORTS)):
+        stored = importing.find(actor, import_id)
+        if count := stranded(stored).update(awaits_invitation=True):
+            record(EventType.INVITATIONS_RENEWED, act.about(importing.resource_of(stored)), count=count)
+    return count
+
+
 def invite_next(*, actor: Actor) -> bool:
     """Returns whether it invited anyone. It keeps pace with the mail, so links do not run out in the queue."""
     job, uninvited = require(actor, Permission.RUN_JOBS), Membership.objects.filter(awaits_invitation=True)
@@ -184,7 +207,7 @@ def invite_next(*, actor: Actor) -> bool:
             user = User.objects.lock(user_id)
             if uninvited.filter(user=user).update(awaits_invitation=False) and user.deleted_at is None:
                 act = job.about(describe(user, actor))
-                if user.is_active and not (user.has_usable_password() or user.invitations.exists()):
+                if user.is_active and not (user.has_usable_password() or _live_links().filter(user=user).exists()):
                     invitations.mail_invitation(act, user)
                 payment_codes.ensure_payment_code(act, user)
     return bool(next_ones)

@@ -1,16 +1,20 @@
 """Making a backup, and what a bank must do when it has come back from one."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from django.conf import settings
 from django.utils.translation import gettext as _
 
 from accounts.services import alerts, revocation
-from audit.models import EventType
+from audit.models import Bookmark, EventType
+from audit.models.seal import KEYS
+from audit.rules.records import Unusable
 from audit.selectors import log
 from audit.services import sealing
 from audit.services.enforcement import require
 from audit.services.trail import audited, record
+from banking.services.resealing import reseal
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict
 from paysecure.core.keyring import Keyring
@@ -63,6 +67,11 @@ def note_restored(*, actor: Actor, made_at: str, database: str) -> None:
 
 
 def keys_to_go_on_with() -> Keyring:
-    """Keys that were retired after the backup vouch for its records, and for none that are added to it."""
-    sealing.seal_waiting()
+    """If they were rotated after the backup, it is rotated too: the earlier vouch for it, and for nothing added."""
+    if (keys := keyring()).signing_keys:
+        Bookmark(name=KEYS, position=keys.generation).save()
+        reseal()
+    # If the seal is broken, `verify` says how.
+    with suppress(Unusable):
+        sealing.seal_waiting()
     return keyring().retiring_earlier(log.size())

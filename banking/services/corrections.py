@@ -90,7 +90,7 @@ def _check(legs: posting.Legs, *, is_reversal: bool) -> None:
     accounts = posting.lock_accounts(legs)
     for account_id, amount_minor in legs.items():
         try:
-            posting.check(accounts, {account_id: amount_minor}, is_reversal=is_reversal)
+            posting.check(accounts, {account_id: amount_minor}, is_reversal=is_reversal, may_owe=True)
         except RuleBroken as refusal:
             words = {
                 "insufficient_funds": _("The account %s does not have that much money free."),

@@ -14,7 +14,7 @@ from banking.formats.member_file import Member, Read
 from banking.formats.reading import Progress, faulty
 from banking.models import Membership
 from paysecure.core.errors import InvalidInput
-from paysecure.core.text import fold, scrub
+from paysecure.core.text import fold
 from paysecure.db.batches import batches
 from paysecure.db.validation import clean_text
 
@@ -46,7 +46,7 @@ def _cleaned(field: str, value: str, branches: dict[str, str]) -> str:
 def _said(field: str, value: str, why: str) -> str:
     if not value:
         return _("%s is empty") % field
-    quoted = "" if field == "national_id" else f" “{scrub(value, 40)}”"
+    quoted = "" if field == "national_id" else f" {tables.quoted(value)}"
     return f"{field}{quoted}: {why[:1].lower()}{why[1:]}"
 
 

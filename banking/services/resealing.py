@@ -72,6 +72,9 @@ def reseal() -> tuple[int, list[str]]:
         for rows in _pages(column.under_another_key(), 5 if column.model is ImportPage else BATCH):
             for row in rows:
                 stored, context = getattr(row, column.name), column.context.format(row)
+                if column.model is MemberImport and keys.is_under_a_retired_key(stored):
+                    # It would move money, and only someone with a leaked key can have put it there.
+                    continue
                 try:
                     anew = keys.encrypt(keys.decrypt(stored, context), context)
                 except (InvalidTag, MissingKey, ValueError):

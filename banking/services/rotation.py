@@ -35,6 +35,8 @@ class Rotated:
     fingerprint: str
     resealed: int
     unreadable: list[str]
+    # False if it only finished a rotation that had been begun.
+    is_new: bool
 
 
 def _store(keys: Keyring) -> None:
@@ -42,8 +44,9 @@ def _store(keys: Keyring) -> None:
     use(keys)
 
 
-def _next_generation() -> str:
-    if (keys := keyring()).prepared is None:
+def _next_generation(*, leaked: bool = False) -> str:
+    """One that was prepared has leaked with the rest."""
+    if (keys := keyring()).prepared is None or leaked:
         # Its number comes from the database, so that two machines never give one name to different keys.
         last, _is_new = Bookmark.objects.get_or_create(name=_LAST_MADE)
         keys = keys.with_next(after=last.position)
@@ -62,7 +65,7 @@ def prepare(*, actor: Actor) -> str:
 
 
 def _switch(act: Act, *, leaked: bool) -> None:
-    before, name = fingerprint(log.public_key()), _next_generation()
+    before, name = fingerprint(log.public_key()), _next_generation(leaked=leaked)
     after = fingerprint(log.public_key(keyring().using(name)))
     with audited(act):
         tokens = actors.server(Permission.MANAGE_SERVICES)
@@ -82,7 +85,6 @@ def _switch(act: Act, *, leaked: bool) -> None:
 
 def _retire_earlier() -> None:
     """Whatever was authenticated with an earlier key is sealed first, or it would look forged."""
-    wait_for_writers(Unsealed._meta.db_table)
     with in_turn(sealing.JOB):
         sealing.seal_waiting()
         _store(keyring().retiring_earlier(log.size()))
@@ -102,11 +104,14 @@ def rotate(*, actor: Actor, leaked: bool = False) -> Rotated:
         log.follow_rotation()
         try:
             sealing.checked_head()
-            if leaked or not _was_cut_short(keyring()):
+            if not leaked and Unsealed.objects.filter(is_refused=True).exists():
+                raise Unusable(_("The sealer has refused a record, which could never be put back afterwards."))
+            if is_new := leaked or not _was_cut_short(keyring()):
                 _switch(act, leaked=leaked)
+            wait_for_writers(Unsealed._meta.db_table)
             resealed, unreadable = reseal()
             _retire_earlier()
         except Unusable as why:
-            message = _("%s A new key would vouch for that. Run `paysecure verify`, and mend it first.")
+            message = _("%s Run `paysecure verify`, and mend that first.")
             raise Conflict("seal_broken", message % why) from None
-    return Rotated(keyring().current, fingerprint(log.public_key()), resealed, unreadable)
+    return Rotated(keyring().current, fingerprint(log.public_key()), resealed, unreadable, is_new)

@@ -238,7 +238,7 @@ def _is_stale(actor: Actor, permission: Action, at: datetime) -> bool:
     ends_sessions = permission == Permission.END_OWN_SESSIONS and actor.bank.limits.full_proof_for_security
     if Trait.FRESH not in permission.traits and not ends_sessions:
         return False
-    recovered_at = actor.proof.recovered_at if permission == Permission.MANAGE_OWN_FACTORS else None
+    recovered_at = actor.proof.recovered_at if ends_sessions or permission == Permission.MANAGE_OWN_FACTORS else None
     proofs = (actor.proof.proved_at, recovered_at)
     return not any(moment and at - moment < actor.bank.limits.fresh_factor for moment in proofs)
 

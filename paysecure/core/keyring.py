@@ -141,7 +141,7 @@ class Keyring:
     @property
     def prepared(self) -> str | None:
         """The generation that is known, and not yet in use."""
-        return next((name for name in self.signing_keys if _number(name) > self.generation), None)
+        return max((name for name in self.signing_keys if _number(name) > self.generation), key=_number, default=None)
 
     def with_next(self, *, after: int) -> "Keyring":
         name = str(max(after, *map(_number, self.data_keys)) + 1)
@@ -150,7 +150,10 @@ class Keyring:
 
     def retiring_earlier(self, log_size: int) -> "Keyring":
         earlier = (name for name in self.signing_keys if _number(name) < self.generation)
-        return replace(self, retired={name: min(self.retired.get(name, log_size), log_size) for name in earlier})
+        return replace(self, retired={name: self.retired.get(name, log_size) for name in earlier})
+
+    def is_under_a_retired_key(self, stored: str) -> bool:
+        return stored.partition(":")[0] in self.retired
 
     def vouches_at(self, position: int) -> bool:
         """Whether the current generation is believed about that position in the sealed log."""
@@ -158,7 +161,7 @@ class Keyring:
 
     def holds_all_of(self, other: "Keyring") -> bool:
         def in_use(keys: Keyring) -> set[tuple[str, str, bytes]]:
-            used = (ring for ring in keys.generations if ring.current != keys.prepared or keys is self)
+            used = (ring for ring in keys.generations if ring.generation <= keys.generation or keys is self)
             return {(ring.current, ring.signing_key, ring.data_keys[ring.current]) for ring in used}
 
         return self.is_demo == other.is_demo and in_use(other) <= in_use(self)

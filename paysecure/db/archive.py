@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from typing import IO, Any
 
 from django.apps import apps
@@ -53,6 +54,7 @@ def write(
                 for name, model in tables.of(apps).items()
             }
         keys = keys_now()
+        manifest["retired"] = keys.retired
         files = {**files, KEYS_FILE: keys.to_json().encode()} if with_keys else files
         manifest["files"] = {name: _add(archive, name, [content])["sha256"] for name, content in files.items()}
         archive.writestr(_MANIFEST, text := json.dumps(manifest, indent=1))
@@ -81,10 +83,13 @@ class Archive:
                 raise Damaged("its format is not one that this release knows")
             if keys is None and KEYS_FILE not in self.manifest["files"]:
                 raise Damaged("it was made without its keys. Name a copy of the bank's keys.json with --keys")
-            self.keys = keys or Keyring.from_json(self._small(KEYS_FILE))
-            mac = self._small(_MAC)
-            if not any(hmac.compare_digest(each.encode(), mac) for each in self.keys.digests(text, "backup")):
+            keys, mac = keys or Keyring.from_json(self._small(KEYS_FILE)), self._small(_MAC)
+            then = [ring for ring in keys.generations if hmac.compare_digest(ring.digest(text, "backup").encode(), mac)]
+            if not then:
                 raise Damaged("it was changed, or the keys are another bank's, or from before a rotation")
+            # Where a key was retired is a place in a log, and it is the backup's log that goes on.
+            retired = {name: size for name, size in self.manifest["retired"].items() if name in keys.data_keys}
+            self.keys = replace(max(keys, *then, key=lambda ring: ring.generation), retired=retired)
             self._check_digests()
             self.files = {name: self._small(name) for name in self.manifest["files"] if name != KEYS_FILE}
         if not set(map(tuple, self.manifest["migrations"])) <= schema.known():

@@ -49,10 +49,19 @@ def test_changing_factors_takes_a_new_sign_in_and_ending_sessions_a_fresh_factor
 
     again = door.client.get("/security/password/")["Location"]
     assert again == "/login/?again=1&next=/security/password/"
-    assert "Sign in again before you change this" in text(door.client.get(again))
+    page = text(door.client.get(again))
+    assert ("Sign in again before you change this" in page, "The app that sent you" in page) == (True, False)
     assert door.client.post("/profile/", {"phone": "555 0100"})["Location"].startswith("/login/?again=1")
     clock.shift(timedelta(seconds=30))
     assert door.password().answer().client.get("/security/password/").status_code == 200
+
+
+def test_a_recovery_code_is_enough_to_end_a_thiefs_session(bank):
+    bank.go_strict()
+    thief = bank.browser("premium")
+    owner = Door(bank, "premium").password().answer("recovery_code", bank.secrets["premium"]["recovery_codes"][0])
+    assert owner.client.post("/security/devices/end-others/")["Location"] == "/security/devices/"
+    assert thief.get("/security/").status_code == 302
 
 
 def test_an_app_that_another_could_pose_as_is_asked_about_each_time(bank):

@@ -105,7 +105,7 @@ RAISES_NOTHING = {
     "withdraw_request": {},
     "invite_again": {},
     "disable_user": {},
-    **{name: {} for name in ("import_members", "sign_out_user", "sign_out_everyone")},
+    **{name: {} for name in ("import_members", "invite_stranded", "sign_out_user", "sign_out_everyone")},
     "delete_user": {},
     "revoke_grant": {},
     "delete_role": {},

@@ -389,6 +389,7 @@ EXPECTED = {
     "admin:banking_memberimport_changelist": admits(OVERSEERS),
     "admin:banking_memberimport_change": admits(OVERSEERS),
     "admin:import_members": ADMIN,
+    "admin:invite_stranded": ADMIN,
     "admin:sign_out_user": ADMIN_UNDER_A_CASE,
     "admin:sign_out_everyone": ADMIN,
     "admin:upload_prices": admits({"analyst"}),

@@ -15,7 +15,7 @@ from accounts.services import approvals, invitations, onboarding
 from audit.models import Change
 from banking.management import jobs
 from banking.models import Account, ImportPage, MemberImport, Membership
-from banking.services import admitting, closing
+from banking.services import admitting, closing, corrections
 from paysecure.core.errors import InvalidInput
 from paysecure.core.permissions import Permission
 from paysecure.db import progress
@@ -278,6 +278,14 @@ def test_a_debt_that_came_with_an_account_is_no_overdraft(bank):
     assert bank.pay(50_00, by="m2").status == "completed"
 
 
+def test_the_bank_can_take_back_a_payment_that_lessened_a_debt(bank):
+    members.bring_in(bank)
+    journal = bank.credit(bank.account("m2"), 50_00)
+    asked = corrections.propose_reversal(actor=bank.staff("operator"), journal_id=journal.id, reason=WHY)
+    bank.approve(asked, "operator2")
+    assert bank.balance("m2") == -100_00
+
+
 def test_an_invitation_that_staff_have_sent_is_not_replaced(bank):
     bank.approve(members.send(bank, members.draft(bank)))
     admitting.admit_approved(actor=actors.server(Permission.RUN_JOBS))
@@ -287,3 +295,23 @@ def test_an_invitation_that_staff_have_sent_is_not_replaced(bank):
     assert Client().get(f"/join/?token={token}").status_code == 200
     assert ["Set up your sign-in" in bank.subjects(to) for to in ("li", "oneill", "dvorak")] == [False, False, True]
     assert not Membership.objects.filter(awaits_invitation=True).exists()
+
+
+def test_those_whose_link_has_run_out_can_be_invited_again(bank, clock):
+    url = f"/admin/banking/memberimport/{members.bring_in(bank).id}"
+    Client().post(bank.mailed_link("li"), dict.fromkeys(("password", "password_again"), "Tulip-engine-47-quay"))
+    clock.shift(timedelta(days=4))
+    bank.forget_the_past()
+    admin = bank.browser("admin")
+    assert "Joined: 1. Their link has run out: 2." in text(admin.get(f"{url}/change/"))
+    for _twice in range(2):
+        admin.post(f"{url}/invite/")
+        jobs.run_imports()
+    assert [bank.subjects(to) for to in ("li", "oneill", "dvorak")] == [[], *[["Set up your sign-in"]] * 2]
+
+
+def test_the_form_names_its_own_option_and_takes_it(bank):
+    admin, content = bank.browser("admin"), as_csv(*THREE).decode().encode("cp1250")
+    page = text(upload(admin, content))
+    assert ("Line 4 could hold “Dvoøák”" in page, "Give the encoding below" in page) == (True, True)
+    assert "Dvořák" in text(upload(admin, content, encoding="cp1250"))

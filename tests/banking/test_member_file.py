@@ -75,6 +75,9 @@ def test_each_usual_way_of_saving_gives_the_same(way):
 def test_a_decimal_comma_is_taken_from_the_column_and_is_asked_for_if_it_cannot_be_told():
     assert balances("-1.000", "\u2212100,00") == [-1_000_00, -100_00]
     assert balances("1,000", "2.5") == [1_000_00, 2_50]
+    assert balances("1.250,-", "50,\u2013", "-7,--") == [1_250_00, 50_00, -7_00]
+    with pytest.raises(InvalidInput, match="“25,000”: it could be 25000 or a fraction"):
+        balances("25,000", "12,50")
     with pytest.raises(InvalidInput, match=r"Line 3: .* “-1.000”: it could be 1000 or a fraction.*--decimal-mark"):
         balances("5", "-1.000")
     assert [balances("-1.000", decimal_mark=mark) for mark in ("comma", "point")] == [[-1_000_00], [-1_00]]
@@ -147,6 +150,9 @@ def test_a_sheet_is_asked_for_if_two_would_do():
         ("1,#REF!,a,M,1,,,", "not a name"),
         ("1,A,a,M,,,,", "opening_balance is empty"),
         ("1,A,a,M,1,234.50,,,", "more cells than the headings"),
+        ("1,A,a,M,1,250.50", "part of an amount"),
+        ("1,A,a,M,1,000-12-3456", "phone “••••3456”: it looks like a national ID"),
+        ("1,A,a,M,1,,000-12-3456", "date_of_birth “••••3456”"),
         ("1,A,a,M,1,,29305,", "format it as a date"),
         ("1,A,a,M,1,,1980-02-30,", "not a date"),
         ("1,A,a,M,1,,,\nTotal,,,,2,,,", "come to 1.00"),
@@ -155,6 +161,22 @@ def test_a_sheet_is_asked_for_if_two_would_do():
 def test_what_a_spreadsheet_has_spoiled_is_named(row, words):
     (faults,) = read(as_csv(row, headings=ALL)).faults.values()
     assert words in " ".join(faults.values())
+
+
+def test_a_number_that_is_split_into_a_column_that_is_not_read_is_noticed():
+    found = read(as_csv("1,A,a,M,1,250.50", "2,B,b,M,80", headings=f"{HEADINGS},notes"))
+    assert list(found.faults) == [2]
+    assert [row[4] for row in rows(as_csv("1,A,a,M,1,250", "2,B,b,M,80,", headings=f"{HEADINGS},points"))] == [
+        1_00,
+        80_00,
+    ]
+
+
+def test_a_cell_that_shows_another_currency_is_refused():
+    shapes = ['"$"#,##0.00', "[$$-409]#,##0.00", "[$USD] 0.00", "[$-409]0.00", "#,##0.00 [$€-407]", "[$CHF] 0"]
+    sheet = [HEADINGS.split(","), *([n, "A", "a", "M", (-1.5, shape)] for n, shape in enumerate(shapes))]
+    found = read(as_xlsx(Members=sheet))
+    assert ([each.balance_minor for each in found.members[:4]], list(found.faults)) == ([-1_50] * 4, [6, 7])
 
 
 def zipped(name, size):
@@ -177,6 +199,9 @@ def zipped(name, size):
         (lambda: CLEAN.encode("utf-16")[:-1], "cut short"),
         (lambda: CLEAN.replace("opening_balance", "balance (cents)"), "Line 1 lacks opening_balance"),
         (lambda: CLEAN.replace("O’", '"O'), "Line 3 has a quotation mark"),
+        (lambda: f'{HEADINGS},notes\n1,A,a,M,1,"\n2,B,b,M,2,"\n', "Line 2 has a quotation mark"),
+        (lambda: CLEAN.replace("opening_balance", "Balance (€)"), "Line 1 lacks opening_balance"),
+        (lambda: f"{ALL}\n1,A,a,M,1,,,000\u201312\u20133456".encode("cp1252"), "could hold “###\u2013##\u2013####”"),
         (lambda: HEADINGS, "no members"),
         (lambda: b"", "No row has these headings"),
     ],

@@ -1,5 +1,7 @@
 import io
+import json
 import shutil
+from dataclasses import replace
 
 import pytest
 from django.apps import apps
@@ -17,11 +19,14 @@ from audit.rules.checkpoints import Checkpoint, as_pem, fingerprint
 from audit.rules.records import canonical
 from audit.selectors import log
 from audit.services.trail import Act, record
-from banking.services import resealing, rotation
+from banking.management import jobs
+from banking.models import MemberImport
+from banking.services import backups, resealing, rotation
 from paysecure.core import clock
 from paysecure.core.permissions import Permission
+from paysecure.db.archive import Archive
 from paysecure.db.keys import keyring, use
-from paysecure.home import read_keys
+from paysecure.home import read_keys, write_keys
 from tests.support import members
 from tests.support.admin import code_of
 from tests.support.door import Door
@@ -106,9 +111,18 @@ def test_the_auditors_are_given_the_new_key_and_their_old_checkpoints_still_coun
 
 
 def test_a_retired_key_forges_nothing(bank, machine):
-    leaked, api = keyring(), bank.api("customer")
+    rotate("--prepare")
+    leaked, api, draft = keyring(), bank.api("customer"), members.draft(bank)
     rotate("--leaked")
-    assert api.get("me").status_code == 401
+    assert (api.get("me").status_code, keyring().current, list(keyring().retired)) == (401, "3", ["2", "1"])
+
+    terms = {"figures": [3, 900_00], "approving": ["", ""], "approved_by": "", "reason": ""}
+    go_ahead = leaked.encrypt(json.dumps(terms).encode(), f"go-ahead:{draft.id}")
+    MemberImport.objects.filter(id=draft.id).update(status="approved", go_ahead_sealed=go_ahead)
+    rotate()
+    jobs.run_imports()
+    assert MemberImport.objects.get(id=draft.id).status == "failed"
+
     bank.seal()
     record("signed_in", Act(bank.actor("customer"), "forged"))
     forged = Event.objects.latest("id")
@@ -117,9 +131,11 @@ def test_a_retired_key_forges_nothing(bank, machine):
     bank.seal()
     assert faults() == [f"Event {forged.id} was edited or inserted by hand before it was sealed."]
 
+    with pytest.raises(CommandError, match="has refused a record"):
+        rotate()
     head = log.head()
     StoredCheckpoint.store(Checkpoint.sign(log.signing_key(leaked), head.size + 1, head.root, clock.now()))
-    with pytest.raises(CommandError, match=r"not one that this bank signed. A new key would vouch for that"):
+    with pytest.raises(CommandError, match=r"not one that this bank signed. Run `paysecure verify`"):
         rotate()
 
 
@@ -145,6 +161,22 @@ def test_another_machine_follows_if_it_was_prepared_and_writes_nothing_if_it_was
     machine("one")
     bank.seal()
     assert faults() == []
+
+
+def test_a_backup_from_before_a_rotation_is_rotated_as_it_is_restored(bank, machine, tmp_path):
+    with transaction.atomic():
+        backups.back_up(actor=actors.server(Permission.BACK_UP), path=tmp_path / "backup", with_keys=False)
+        rotate()
+        transaction.set_rollback(True)
+    # The database is as the backup has it. The bound in the keys that the operator gives is from another history.
+    machine("restored")
+    with (tmp_path / "backup").open("rb") as file:
+        use(Archive(file, replace(read_keys(tmp_path / "one"), retired={"1": 1})).keys)
+    write_keys(tmp_path / "restored", backups.keys_to_go_on_with())
+    assert (keyring().retired, faults()) == ({"1": log.size()}, [])
+    assert [column for column in resealing.COLUMNS if column.under_another_key().exists()] == []
+    machine("forgotten")
+    assert Client().get("/readyz").json() == {"status": "keys_out_of_date"}
 
 
 def test_two_machines_never_give_one_name_to_different_keys(bank, machine):

@@ -14,13 +14,13 @@ def add_staff(admin, username, role):
     admin.press("Ask for approval")
 
 
-def approve(admin, title):
+def approve(admin, title, words="Approved, and done"):
     admin.page.goto("/admin/")
     admin.follow(title)
     admin.fill(comment="Checked with them")
     admin.look("admin-approval")
     admin.press("Approve")
-    admin.sees("Approved, and done")
+    admin.sees(words)
 
 
 def add_app(visitor):

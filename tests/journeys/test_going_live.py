@@ -109,7 +109,9 @@ def they_import(first, second, folder):
     first.sees("Nothing has changed yet")
     first.look("import-request")
     first.follow("See every row")
-    approve(second, "Import members")
+    first.sees("No mail server is set")
+    approve(second, "Import members", "Progress")
+    second.sees("Brought in")
 
 
 def a_member_pays(member, bank):

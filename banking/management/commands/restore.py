@@ -1,5 +1,5 @@
 from argparse import ArgumentParser
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,6 @@ from django.db import DatabaseError, connection
 
 from accounts.access import actors
 from accounts.management import base
-from audit.rules.records import Unusable
 from banking.management.homes import make_home
 from banking.services import backups
 from paysecure.core.keyring import Keyring
@@ -45,6 +44,10 @@ class Command(base.Command):
             _refuse_unless_empty()
             self._bring_in(archive)
         self.say(f"The bank is in {home}, as it stood at {archive.manifest['made_at']}. Everyone is signed out.")
+        if not options["keys"]:
+            self.say(
+                "It has the keys of that day. If they were rotated since, start again, and give the latest with --keys."
+            )
         call_command("verify", verbosity=options["verbosity"], stdout=self.stdout, stderr=self.stderr)
 
     def _bring_in(self, archive: Archive) -> None:
@@ -65,9 +68,7 @@ class Command(base.Command):
         call_command("migrate", verbosity=0, skip_checks=True)
         made = {name: archive.manifest[name] for name in ("made_at", "database")}
         backups.note_restored(actor=actors.server(Permission.BACK_UP), **made)
-        # If the seal is broken, `verify` says how.
-        with suppress(Unusable):
-            use(backups.keys_to_go_on_with())
+        use(backups.keys_to_go_on_with())
         # Last, so that a restore that was cut short can never be served.
         write_keys(home, keyring())
 

@@ -29,6 +29,10 @@ class Command(base.Command):
             self.say("Copy that file to every machine. Then run `paysecure rotate_keys`.")
             return
         done = rotation.rotate(actor=actor, leaked=options["leaked"])
+        if not done.is_new:
+            self.say(
+                "No new keys were made: this finished a rotation that was begun earlier. For new ones, run it again."
+            )
         self.say(f"Generation {done.generation} is in use. {done.resealed:,} stored values were encrypted anew.")
         self.say(f"Checkpoints are now signed by the key {done.fingerprint}. The auditors are told.")
         self.say(f"Back up {path} now, and copy it to every other machine.")

@@ -6,7 +6,7 @@ from django.conf import settings
 
 from accounts.management import base
 from banking.management.loops import start_watchdog
-from paysecure import safety, server
+from paysecure import outbox, safety, server
 
 logger = logging.getLogger(__name__)
 
@@ -23,7 +23,7 @@ class Command(base.Command):
     def handle(self, *args: Any, **options: Any) -> None:
         base.require_bank()
         base.require_safe_settings(safety.of_the_server(options["bind"]))
-        if settings.SECURE_SSL_REDIRECT and settings.EMAIL_BACKEND.startswith("paysecure."):
+        if settings.SECURE_SSL_REDIRECT and outbox.is_in_use():
             logger.warning("EMAIL_URL is not set, so mail goes to files in the home's outbox, and reaches nobody.")
         where = f"Listening on {options['bind']} port {options['port']} for {settings.PAYSECURE_URL}"
         listener = server.listen(options["bind"], options["port"])
