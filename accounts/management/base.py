@@ -1,6 +1,8 @@
 """What every command does first: find the bank, or say exactly what is in the way."""
 
 import argparse
+import os
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -36,8 +38,12 @@ class Command(BaseCommand):
             raise CommandError(outages.WORDS[cause]) from None
 
     def say(self, text: str) -> None:
-        self.stdout.write(text)
-        self.stdout.flush()
+        try:
+            self.stdout.write(text)
+            self.stdout.flush()
+        except BrokenPipeError:
+            # Its reader, such as `head`, has seen enough. The work goes on.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _first_cause(error: Exception) -> Exception:

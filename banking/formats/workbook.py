@@ -17,6 +17,8 @@ from paysecure.core.errors import InvalidInput
 from paysecure.core.text import MAX_FILE_BYTES, scrub
 
 _MOST_COLUMNS, _LAST_ROW, _MOST_SHEETS = 200, 1_048_576, 100
+# For the progress bar: how many rows are taken to be left, where a sheet does not say.
+_UNSTATED_ROWS = 20_000
 # The library reads rows and texts as a stream, and each other part whole.
 _STREAMED, _LARGEST_OTHER_PART = re.compile(r"xl/(worksheets/[^/]+|sharedStrings|calcChain)\.xml"), 5_000_000
 # Such as 00000, or 000-00-0000.
@@ -80,7 +82,7 @@ def _rows(sheet: Any, progress: Progress) -> Iterator[tuple[int, list[str]]]:
             if line > _LAST_ROW:
                 raise OverflowError
             if line % 1000 == 0:
-                progress(line, max(stated, line + 1))
+                progress(line, stated if stated >= line else line + _UNSTATED_ROWS)
             yield line, [_shown(cell) for cell in cells[:_MOST_COLUMNS]]
 
 
