@@ -17,8 +17,7 @@ Step = tuple[str, str]
 
 def is_current() -> bool:
     """Whether every migration of this release has been applied."""
-    executor = MigrationExecutor(connection)
-    return not executor.migration_plan(executor.loader.graph.leaf_nodes())
+    return MigrationRecorder(connection).has_table() and known() <= applied()
 
 
 @cache

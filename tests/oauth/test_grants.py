@@ -193,7 +193,7 @@ def test_a_refresh_can_narrow_the_scope_and_never_widen_it(bank):
     assert shop.refresh(shop.tokens(scope=as_first_asked), scope=as_first_asked).json()["scope"] == "openid accounts"
 
 
-def test_the_strict_preset_caps_every_services_tokens(bank):
+def test_the_strict_preset_caps_every_services_tokens(bank, clock):
     assert (App(bank).tokens()["expires_in"], register(bank, token_lifetime="hours=4").tokens()["expires_in"]) == (
         3600,
         14400,

@@ -1,9 +1,11 @@
 """The sample bank in the test database, and short ways to act in it."""
 
 import json
+import time
 import uuid
 from datetime import timedelta
 
+import time_machine
 from django.conf import settings
 from django.test import Client
 
@@ -132,6 +134,10 @@ class Sample:
         return self.secrets[name]["password"]
 
     def totp(self, name, steps_ahead=0):
+        left = 30 - time.time() % 30
+        if left < 3 and not time_machine.escape_hatch.is_travelling() and Institution.objects.get().preset == "strict":
+            # There a code dies with its step, which could end before the code arrives.
+            time.sleep(left)
         return codes.totp(self.secrets[name]["totp_secret"], steps_ahead)
 
     def digits(self, name, positions):
