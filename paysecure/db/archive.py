@@ -44,6 +44,8 @@ def write(
     file: IO[bytes], files: Mapping[str, bytes], keys_now: Callable[[], Keyring], *, with_keys: bool
 ) -> dict[str, Any]:
     """Returns the manifest. The keys are asked for last, so that they open all that the snapshot holds."""
+    # Before the snapshot: a key that is retired meanwhile is retired at a place that this backup's log does not reach.
+    retired = keys_now().retired
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         with snapshot():
             manifest: dict[str, Any] = {"kind": _KIND, "format": FORMAT, "migrations": sorted(schema.applied())}
@@ -54,7 +56,7 @@ def write(
                 for name, model in tables.of(apps).items()
             }
         keys = keys_now()
-        manifest["retired"] = keys.retired
+        manifest["retired"] = retired
         files = {**files, KEYS_FILE: keys.to_json().encode()} if with_keys else files
         manifest["files"] = {name: _add(archive, name, [content])["sha256"] for name, content in files.items()}
         archive.writestr(_MANIFEST, text := json.dumps(manifest, indent=1))

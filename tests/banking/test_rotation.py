@@ -1,6 +1,7 @@
 import io
 import json
 import shutil
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pytest
@@ -213,3 +214,20 @@ def test_only_the_server_rotates_and_a_decided_request_takes_nothing_but_a_new_k
     for change in ({"content_sealed": "1:x"}, {"content_sealed": "2:x", "comment": "Other"}, {"requester": None}):
         with pytest.raises(IntegrityError), transaction.atomic():
             decided.update(**change)
+
+
+def test_a_backup_that_a_rotation_overtakes_is_rotated_as_it_is_restored(bank, machine, tmp_path, monkeypatch):
+    @contextmanager
+    def overtaken():
+        yield
+        rotate()
+
+    monkeypatch.setattr("paysecure.db.archive.snapshot", overtaken)
+    with transaction.atomic():
+        backups.back_up(actor=actors.server(Permission.BACK_UP), path=tmp_path / "backup")
+        transaction.set_rollback(True)
+    machine("restored")
+    with (tmp_path / "backup").open("rb") as file:
+        use(Archive(file, None).keys)
+    write_keys(tmp_path / "restored", backups.keys_to_go_on_with())
+    assert (keyring().retired, faults()) == ({"1": log.size()}, [])
