@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from datetime import timedelta
 
 from django.conf import settings
+from django.db.models import QuerySet
 from django.urls import reverse
 from django.utils.translation import gettext as _
 
@@ -64,9 +65,12 @@ def send(act: Act, user: User, purpose: Purpose, lifetime: timedelta) -> str:
     return token
 
 
+def live() -> QuerySet[Invitation]:
+    return Invitation.objects.filter(used_at=None, expires_at__gt=clock.now())
+
+
 def void(user: User, *purposes: Purpose) -> None:
-    live = Invitation.objects.filter(user=user, used_at=None, expires_at__gt=clock.now())
-    live.filter(purpose__in=purposes or Purpose.values).update(expires_at=clock.now())
+    live().filter(user=user, purpose__in=purposes or Purpose.values).update(expires_at=clock.now())
 
 
 def spend(link: Invitation) -> None:
@@ -84,8 +88,8 @@ def find(
     origin: Origin, token: str, action: str, purposes: Sequence[Purpose], *, lock: bool = False
 ) -> tuple[Invitation, Act]:
     """The live link, and the act of its holder, who is not signed in. With `lock`, as it stands under the user's."""
-    live = Invitation.objects.filter(used_at=None, expires_at__gt=clock.now(), user__is_active=True)
-    found = live.select_related("user__branch").filter(token_digest=digest_of(token), purpose__in=purposes)
+    usable = live().filter(user__is_active=True)
+    found = usable.select_related("user__branch").filter(token_digest=digest_of(token), purpose__in=purposes)
     link = found.first()
     if link is not None and lock:
         User.objects.lock(link.user_id)

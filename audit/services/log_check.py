@@ -11,12 +11,11 @@ from audit.rules.checkpoints import Checkpoint
 from audit.rules.records import Record, Unusable
 from audit.selectors import log
 from audit.selectors.log import Name, Stored
+from paysecure.core.reporting import Progress
 from paysecure.core.text import scrub
 from paysecure.db.batches import BATCH, batches
 
 MOST_FAULTS = 20
-# Told how many records have been checked, and of how many.
-Progress = Callable[[int, int], None]
 
 
 def named(name: Name) -> str:

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 from django.utils.translation import gettext as _
 
-from banking.formats.reading import Progress, Sheet, unreadable
+from banking.formats.reading import Sheet, unreadable
+from paysecure.core.reporting import Progress
 
 # For a file that is not Unicode and names no encoding. Only its ASCII can be believed.
 UNKNOWN = "cp1252"

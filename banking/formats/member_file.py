@@ -12,8 +12,9 @@ from django.utils.translation import gettext as _
 from banking.formats import tables
 from banking.formats.amounts import Amounts, signs_of
 from banking.formats.days import Days
-from banking.formats.reading import Progress, Reading, Unsettled, unreadable
+from banking.formats.reading import Reading, Unsettled, unreadable
 from paysecure.core.money import Currency
+from paysecure.core.reporting import Progress
 from paysecure.core.text import fold
 
 MAX_NUMBER_LENGTH, _OLDEST = 32, 110

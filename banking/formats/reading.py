@@ -1,6 +1,6 @@
 """What the readers of tables share: the choices that settle an unclear file, and how one is refused."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -21,12 +21,6 @@ class Reading:
 
 
 AS_IT_COMES = Reading()
-# Told how much has been done, and of how much.
-Progress = Callable[[int, int], None]
-
-
-def quietly(done: int, total: int) -> None:
-    pass
 
 
 class Number(str):

@@ -15,8 +15,9 @@ from banking.formats import delimited, workbook
 # Other programs take `read_amount`, `read_day`, `unreadable` and `read_table` from this module.
 from banking.formats.amounts import read_amount as read_amount
 from banking.formats.days import read_day as read_day
-from banking.formats.reading import AS_IT_COMES, Number, Progress, Reading, Sheet, quietly
+from banking.formats.reading import AS_IT_COMES, Number, Reading, Sheet
 from banking.formats.reading import unreadable as unreadable
+from paysecure.core.reporting import Progress, quietly
 from paysecure.core.text import MAX_FILE_BYTES, mask_numbers, scrub
 
 Value = TypeVar("Value")

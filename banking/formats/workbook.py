@@ -12,8 +12,9 @@ from typing import Any
 
 from django.utils.translation import gettext as _
 
-from banking.formats.reading import Number, Progress, Sheet, unreadable
+from banking.formats.reading import Number, Sheet, unreadable
 from paysecure.core.errors import InvalidInput
+from paysecure.core.reporting import Progress
 from paysecure.core.text import MAX_FILE_BYTES, scrub
 
 _MOST_COLUMNS, _LAST_ROW, _MOST_SHEETS = 200, 1_048_576, 100

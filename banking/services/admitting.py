@@ -15,9 +15,9 @@ from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from accounts.access.resources import describe
-from accounts.models import Invitation, Mail, RoleAssignment, User
+from accounts.models import Mail, RoleAssignment, User
 from accounts.rules.shipped import CUSTOMER
-from accounts.services import approvals, invitations, notices, payment_codes, users
+from accounts.services import approvals, invitations, links, notices, payment_codes, users
 from audit.models import Change, EventType, PersonKey, Result
 from audit.services.enforcement import require
 from audit.services.trail import Act, audited, record, record_all
@@ -54,11 +54,8 @@ def _user(member: Member) -> User:
 
 def _add(act: Act, stored: MemberImport, members: list[Member], reason: str) -> list[Account]:
     """What `admit_customer` and `accounts.create` write for one, in a few statements for all."""
-    people, (role,), labelled = (
-        list(map(_user, members)),
-        users.roles_named([CUSTOMER]),
-        act.actor.bank.currency.labelled,
-    )
+    people, labelled = list(map(_user, members)), act.actor.bank.currency.labelled
+    (role,) = users.roles_named([CUSTOMER])
     keys = [PersonKey.new(user.id) for user in people]
     roles = [RoleAssignment(user=user, role=role, justification=reason) for user in people]
     opened = [
@@ -173,14 +170,10 @@ def admit_approved(*, actor: Actor) -> None:
                 progress.forget()
 
 
-def _live_links() -> QuerySet[Invitation]:
-    return Invitation.objects.filter(used_at=None, expires_at__gt=clock.now())
-
-
 def stranded(stored: MemberImport) -> QuerySet[Membership]:
     """Those whose link ran out before they joined."""
     unjoined = stored.members.filter(user__password__startswith=UNUSABLE_PASSWORD_PREFIX, user__is_active=True)
-    return unjoined.filter(~Exists(_live_links().filter(user=OuterRef("user"))), awaits_invitation=False)
+    return unjoined.filter(~Exists(links.live().filter(user=OuterRef("user"))), awaits_invitation=False)
 
 
 def invite_stranded(*, actor: Actor, import_id: UUID) -> int:
@@ -207,7 +200,7 @@ def invite_next(*, actor: Actor) -> bool:
             user = User.objects.lock(user_id)
             if uninvited.filter(user=user).update(awaits_invitation=False) and user.deleted_at is None:
                 act = job.about(describe(user, actor))
-                if user.is_active and not (user.has_usable_password() or _live_links().filter(user=user).exists()):
+                if user.is_active and not (user.has_usable_password() or links.live().filter(user=user).exists()):
                     invitations.mail_invitation(act, user)
                 payment_codes.ensure_payment_code(act, user)
     return bool(next_ones)

@@ -14,7 +14,7 @@ from audit.rules.records import Unusable
 from audit.selectors import log
 from audit.services import following
 from audit.services.enforcement import require
-from audit.services.log_check import MOST_FAULTS, LogCheck, Progress
+from audit.services.log_check import MOST_FAULTS, LogCheck
 from audit.services.testimony import Testimony
 from audit.services.trail import Act, audited, record
 from banking.ledger.checking import first_fault
@@ -22,6 +22,7 @@ from banking.models import Account, Entry, Journal
 from banking.services import vouched
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
+from paysecure.core.reporting import Progress, quietly
 from paysecure.core.resource import Resource
 from paysecure.db import guards
 from paysecure.db.locks import snapshot
@@ -86,9 +87,7 @@ def _record(act: Act, report: Report) -> None:
     assert report.faults, "only tampering takes ids"
 
 
-def verify_books(
-    *, actor: Actor, checkpoints: Sequence[Checkpoint] = (), progress: Progress = lambda done, total: None
-) -> Report:
+def verify_books(*, actor: Actor, checkpoints: Sequence[Checkpoint] = (), progress: Progress = quietly) -> Report:
     """It reads one snapshot, so it is exact while the bank runs."""
     act = require(actor, Permission.VERIFY, Resource("books"))
     _record(act, report := _check(list(checkpoints), progress))

@@ -18,7 +18,7 @@ from audit.services.enforcement import missing, require_or_propose
 from audit.services.trail import Act, audited, record, refused
 from banking.formats import tables
 from banking.formats.member_file import Member, read_members
-from banking.formats.reading import AS_IT_COMES, Progress, Reading, quietly, unreadable
+from banking.formats.reading import AS_IT_COMES, Reading, unreadable
 from banking.models import ImportPage, MemberImport
 from banking.services import member_checks
 from paysecure.core import clock
@@ -26,6 +26,7 @@ from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, InvalidInput, Refusal, RuleBroken
 from paysecure.core.money import MAX_BALANCE_MINOR
 from paysecure.core.permissions import Permission
+from paysecure.core.reporting import Progress, quietly
 from paysecure.core.resource import Resource
 from paysecure.core.text import scrub
 from paysecure.db.batches import BATCH, batches
@@ -83,9 +84,10 @@ def _under_way(digest: str) -> list[MemberImport]:
 
 def keep(*, actor: Actor, found: Preview, file_name: str) -> MemberImport:
     """As a draft. If the same members are under way already, that import is returned instead."""
-    with audited(require_or_propose(actor, IMPORT, IMPORTS)):
+    act, digest = require_or_propose(actor, IMPORT, IMPORTS), _digest(found.members)
+    with audited(act):
         approvals.take_turn(actor)
-        for earlier in _under_way(digest := _digest(found.members)):
+        for earlier in _under_way(digest):
             if earlier.status != Status.DRAFT or earlier.read_by_id == actor.user_id:
                 return earlier
         # Each person has one draft, so that previews cannot fill the database.

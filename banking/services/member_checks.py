@@ -11,9 +11,10 @@ from accounts.models import Branch, User
 from accounts.services import users
 from banking.formats import tables
 from banking.formats.member_file import Member, Read
-from banking.formats.reading import Progress, faulty
+from banking.formats.reading import faulty
 from banking.models import Membership
 from paysecure.core.errors import InvalidInput
+from paysecure.core.reporting import Progress
 from paysecure.core.text import fold
 from paysecure.db.batches import batches
 from paysecure.db.validation import clean_text

@@ -7,7 +7,7 @@ from datetime import date, datetime
 from typing import Any
 
 from django.apps.registry import Apps
-from django.db import connection
+from django.db import DEFAULT_DB_ALIAS, connection, connections
 from django.db.models import AutoField, BinaryField, Field, JSONField, Model, TextField
 from django.db.models.functions import Cast
 
@@ -49,9 +49,9 @@ def _reader(field: "Field[Any, Any]") -> Callable[[Any], Any]:
     if kind in _PLAIN or kind.endswith(("IntegerField", "AutoField")):
         return lambda value: value
     if isinstance(field, BinaryField):
-        return lambda value: value and base64.b64decode(value) if value != "" else b""
+        return lambda value: None if value is None else base64.b64decode(value)
     # The wrapper itself, because looking it up for each value would take longer than the rest.
-    database = connection.cursor().db
+    database = connections[DEFAULT_DB_ALIAS]
     return lambda value: None if value is None else field.get_db_prep_value(field.to_python(value), database)
 
 

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from banking.formats.amounts import Amounts
 from banking.formats.days import Days
 from banking.formats.member_file import read_members
-from banking.formats.reading import Reading, quietly
+from banking.formats.reading import Reading
 from paysecure.core.errors import InvalidInput
 from paysecure.core.money import Currency
+from paysecure.core.reporting import quietly
 from tests.support.members import HEADINGS, as_csv, as_xlsx
 
 USD, TODAY = Currency("USD", 2), date(2027, 3, 5)

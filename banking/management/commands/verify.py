@@ -11,6 +11,7 @@ from audit.rules.records import Unusable
 from audit.selectors import log
 from banking.services.books import verify_books
 from paysecure.core.permissions import Permission
+from paysecure.core.reporting import quietly
 
 _PROGRESS_SECONDS = 2
 
@@ -35,7 +36,7 @@ class Command(base.Command):
             held = [log.held_checkpoint(path) for path in options["checkpoint"]]
         except Unusable as why:
             raise CommandError(str(why)) from None
-        progress = self._show if options["verbosity"] else lambda done, total: None
+        progress = self._show if options["verbosity"] else quietly
         report = verify_books(actor=actors.server(Permission.VERIFY), checkpoints=held, progress=progress)
         if report.faults:
             raise CommandError("\n".join(report.faults))
