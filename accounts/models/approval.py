@@ -114,6 +114,6 @@ guards.register(
         "a request is decided once, and what it asks never changes",
         f"""{_differs("kind", "requester_id", "expires_at")}
         OR (NOT ({_IS_RESEALED}) AND (OLD.status <> 'pending' OR NEW.content_sealed <> OLD.content_sealed))
-        OR (OLD.status <> 'pending' AND ({_differs(*_DECISION)}))""",
+        OR (OLD.status <> 'pending' AND ({_differs("branches", *_DECISION)}))""",
     ),
 )

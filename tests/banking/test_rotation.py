@@ -211,7 +211,8 @@ def test_a_damaged_or_older_file_is_not_taken_up(bank, machine, caplog, content)
 def test_only_the_server_rotates_and_a_decided_request_takes_nothing_but_a_new_key(bank, machine):
     assert code_of(rotation.rotate, actor=bank.staff("admin")) == "no_permission"
     decided = Approval.objects.filter(id=Approval.objects.filter(subject=None, status="approved").first().id)
-    for change in ({"content_sealed": "1:x"}, {"content_sealed": "2:x", "comment": "Other"}, {"requester": None}):
+    with_a_new_key = [{"content_sealed": "2:x", **other} for other in ({"comment": "Other"}, {"branches": ["X"]})]
+    for change in ({"content_sealed": "1:x"}, *with_a_new_key, {"requester": None}):
         with pytest.raises(IntegrityError), transaction.atomic():
             decided.update(**change)
 
