@@ -17,6 +17,11 @@ class BankingConfig(AppConfig):
         # One tells the decision about accounts and customers, and the others register kinds of request.
         import_module("banking.selectors.resources")
         for module in (
+            "batching",
+            "giving_back",
+            "sponsor",
+            "statement_files",
+            "suspense",
             "cash",
             "classification",
             "corrections",

@@ -20,6 +20,7 @@ Usage: paysecure COMMAND [options]
   serve          Run the web server
   worker         Run the job runner
   import_members Read members and their opening balances from a file, and file them for approval
+  read_statement Print the entries of a camt.053 file as JSON, posting nothing
   backup         Write the whole bank to one file, while it runs
   restore        Bring a backup into an empty home, on either database, and verify it
   rotate_keys    Replace every key, while the bank runs

@@ -11,14 +11,14 @@ from paysecure.http.health import healthz
 # Each registers its screens, in the order of the admin's tabs.
 for screens in (
     *(f"banking.admin.{name}" for name in ("customers", "accounts", "applications", "tickets", "fraud", "cash")),
-    *(f"banking.admin.{name}" for name in ("investments", "books")),
+    *(f"banking.admin.{name}" for name in ("investments", "books", "batches", "sponsor_statements")),
     *(f"accounts.admin.{name}" for name in ("approvals", "elevations", "joining", "people", "policies")),
     "banking.admin.access",
     *(
         f"accounts.admin.{name}"
         for name in ("outside", "services", "api_keys", "reviews", "settings", "flows", "branches", "cards")
     ),
-    *(f"banking.admin.{name}" for name in ("loans", "imports")),
+    *(f"banking.admin.{name}" for name in ("loans", "sponsor", "imports")),
 ):
     import_module(screens)
 

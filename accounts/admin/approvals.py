@@ -41,7 +41,7 @@ def one(request: Request, approval_id: UUID) -> HttpResponse:
             decide = approvals.approve if approving else approvals.reject
             decided = decide(actor=request.actor, approval_id=approval_id, comment=form.cleaned_data["comment"])
             if approving and (page := requests.Shown(decided, "", may_decide=True).page):
-                messages.success(request, _("Approved. The worker does the rest."))
+                messages.success(request, approvals.KINDS[decided.kind].afterwards)
                 return redirect(page)
             messages.success(request, _("Approved, and done.") if approving else _("Rejected. Nothing was changed."))
             return redirect(request.path)

@@ -27,7 +27,7 @@ staff_only = admits(Door.STAFF, Permission.ENTER_ADMIN)
 
 
 # Tabs of one section share a place in the first row, and make up a second.
-ACCESS, SETTINGS = _("Access"), _("Settings")
+ACCESS, SETTINGS, OTHER_BANKS = _("Access"), _("Settings"), _("Other banks")
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from uuid import UUID
 from django.conf import settings
 from django.urls import reverse
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from accounts.access import actors
 from accounts.access.resources import describe
@@ -29,6 +30,7 @@ from paysecure.core.resource import Resource
 Status = Approval.Status
 Terms = dict[str, Any]
 MOST_WAITING = 100
+_WORKER_DOES_THE_REST = gettext_lazy("Approved. The worker does the rest.")
 
 
 class Line(NamedTuple):
@@ -78,8 +80,9 @@ class Kind:
     undo: Callable[[Act, Terms, str], None] | None = None
     # Words for the approver about what may change without putting the request out of date.
     as_of_now: Callable[[Actor, Terms], str] | None = None
-    # For one that is too large for its lines, and is finished by the worker: the address of its own page.
+    # For one that is too large for its lines: the address of its own page, and what its approver is told there.
     page: Callable[[Terms], str] | None = None
+    afterwards: Any = _WORKER_DOES_THE_REST
 
 
 KINDS: dict[str, Kind] = {}

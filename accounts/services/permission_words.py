@@ -60,7 +60,7 @@ GROUPS: dict[Any, dict[str, Any]] = {
         P.CREDIT_ACCOUNT: _("Book money from outside"),
         P.VIEW_BOOKS: _("See the trial balance, and look up a posting"),
         P.PROPOSE_CORRECTION: _("Propose corrections and reversals"),
-        P.APPROVE_CORRECTION: _("Approve corrections and reversals"),
+        P.APPROVE_CORRECTION: _("Approve corrections, reversals, payment batches, statements and suspense"),
         P.EXPORT_PAYMENTS: _("Export payment files"),
         P.IMPORT_STATEMENTS: _("Import settlement statements"),
         P.IMPORT_MEMBERS: _("Import members"),

@@ -39,6 +39,8 @@ _ABOUT_THEM = (
     EventType.CASH_WITHDRAWN,
     EventType.POSTING_REVERSED,
     EventType.CORRECTION_POSTED,
+    *(EventType.PAYMENT_SENT, EventType.PAYMENT_SETTLED, EventType.PAYMENT_RETURNED, EventType.PAYMENT_STOPPED),
+    EventType.ACCOUNT_DEBITED,
     # Decisions, and never a request or a remark that staff made.
     *(EventType.APPLICATION_REJECTED, EventType.ACCOUNT_MOVED, EventType.ACCOUNT_CLOSED, EventType.ACCOUNT_RENAMED),
     *(EventType.CLOSURE_STARTED, EventType.CLOSURE_CANCELLED, EventType.LOAN_OFFERED, EventType.LOAN_PAID_OUT),

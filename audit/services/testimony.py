@@ -84,6 +84,7 @@ class Testimony:
                 # A held payment is completed by whoever releases it, so its event names the payer.
                 payer = details.get("payer", record.get("user_id"))
                 paid = {"payer": payer, "confirmed_with": details["confirmed_with"]}
+                paid |= {"outside": details["to_outside"]} if "to_outside" in details else {}
                 self._keep(record, TRANSFER, record["resource_id"], paid)
         # A change that is part of no request went around the services, so no event goes with it.
         elif (model := record["model"]) in self._followed and record.get("cid"):

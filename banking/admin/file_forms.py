@@ -1,4 +1,4 @@
-"""The fields of a form that takes a table."""
+"""Forms that take a file."""
 
 import re
 from typing import Any
@@ -33,15 +33,32 @@ _ENCODINGS = {
 }
 
 
-class TableForm(Form):
+def page_asked(request: Request) -> int:
+    """Of a file's preview."""
+    asked = request.GET.get("page", "")
+    return int(asked) if asked.isdecimal() and len(asked) < 9 else 1
+
+
+def _file_field(label: Any, **attributes: str) -> forms.FileField:
+    errors = {"required": _("Choose a file.")}
+    return forms.FileField(
+        label=label, allow_empty_file=True, widget=forms.FileInput(attributes), error_messages=errors
+    )
+
+
+class FileForm(Form):
+    file = _file_field(_("File"))
+
+    def __init__(self, request: Request, hint: Any) -> None:
+        super().__init__(posted(request))
+        self.files = request.FILES
+        self.fields["file"].help_text = hint
+
+
+class TableForm(FileForm):
     """Its template is admin/upload.html, which puts the options away until a file needs one."""
 
-    file = forms.FileField(
-        label=_("CSV or xlsx file"),
-        allow_empty_file=True,
-        widget=forms.FileInput({"accept": ".csv,.txt,.tsv,.xlsx,text/csv"}),
-        error_messages={"required": _("Choose a file.")},
-    )
+    file = _file_field(_("CSV or xlsx file"), accept=".csv,.txt,.tsv,.xlsx,text/csv")
     encoding = choice_field(
         _("Encoding"), lambda: [_FROM_THE_FILE, *((k, f"{v} ({k})") for k, v in _ENCODINGS.items())], required=False
     )
@@ -56,11 +73,6 @@ class TableForm(Form):
         required=False,
     )
     sheet = forms.CharField(label=_("Sheet"), required=False, max_length=40, widget=AS_TYPED)
-
-    def __init__(self, request: Request, hint: Any) -> None:
-        super().__init__(posted(request))
-        self.files = request.FILES
-        self.fields["file"].help_text = hint
 
     def add_error(self, field: str | None, error: Any) -> None:
         # The reader names the command's flag. Here the option is a field below.

@@ -13,7 +13,7 @@ from accounts.admin.forms import form_page, reason_field
 from accounts.admin.site import SETTINGS, ReadOnlyAdmin, Work, site, staff_page
 from accounts.web.forms import text_field
 from audit.services.enforcement import offers
-from banking.admin.file_forms import TableForm
+from banking.admin.file_forms import TableForm, page_asked
 from banking.formats.member_file import OPTIONAL, REQUIRED
 from banking.models import MemberImport
 from banking.selectors import imports
@@ -60,8 +60,8 @@ def upload(request: Request) -> HttpResponse:
 
 
 def one(request: Request, import_id: UUID) -> HttpResponse:
-    actor, asked = request.actor, request.GET.get("page", "")
-    shown = imports.read(actor, import_id, page=int(asked) if asked.isdecimal() and len(asked) < 9 else 1)
+    actor = request.actor
+    shown = imports.read(actor, import_id, page=page_asked(request))
     stored = shown.stored
     response = form_page(
         request,

@@ -62,7 +62,7 @@ def _order(actor: Actor, order: StandingOrder) -> StandingOrderReply:
 
 
 def _run(run: OrderRun) -> RunReply:
-    status = run.transfer.status if run.transfer else "missed"
+    status = run.transfer.state if run.transfer else "missed"
     return {"due_on": run.due_on, "status": status, "transfer": run.transfer_id, "failure": run.failure or None}
 
 

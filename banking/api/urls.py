@@ -7,6 +7,7 @@ from banking.api import (
     closures,
     investments,
     loans,
+    other_banks,
     own_limits,
     payees,
     sharing,
@@ -51,6 +52,10 @@ urlpatterns = [
     path(f"{_ORDER}/cancel", standing_orders.Cancel.as_view(), name="api_standing_order_cancel"),
     path("payees", payees.Payees.as_view(), name="api_payees"),
     path("payees/<uuid:payee_id>/remove", payees.RemovePayee.as_view(), name="api_remove_payee"),
+    path("outside-payees", other_banks.Payees.as_view(), name="api_outside_payees"),
+    path("outside-payees/<uuid:outside_id>/remove", other_banks.RemovePayee.as_view(), name="api_remove_outside_payee"),
+    path("outside-payments", other_banks.Payments.as_view(), name="api_outside_payments"),
+    path("sponsor", other_banks.TheSponsor.as_view(), name="api_sponsor"),
     path("payment-methods", payees.PaymentMethods.as_view(), name="api_payment_methods"),
     path(
         "payment-methods/<uuid:method_id>/remove",

@@ -1,4 +1,4 @@
-"""What the readers of tables share: the choices that settle an unclear file, and how one is refused."""
+"""What the readers of files share: the choices that settle an unclear table, and how a file is refused."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

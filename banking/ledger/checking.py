@@ -102,6 +102,60 @@ _CHECKS = (
         """SELECT j.id FROM banking_journal j LEFT JOIN banking_cashslip s ON s.journal_id = j.id
         WHERE j.key LIKE 'cash:%' AND s.id IS NULL ORDER BY j.booked_at""",
     ),
+    (
+        "Transfer {} and its payment to another bank do not agree, or one of them is missing.",
+        """SELECT t.id FROM banking_transfer t LEFT JOIN banking_outgoingpayment p ON p.transfer_id = t.id
+        WHERE (t.status = 'completed' AND t.outside_id IS NOT NULL) <> (p.id IS NOT NULL)
+        OR p.id <> t.id OR p.amount_minor <> t.amount_minor ORDER BY t.created_at""",
+    ),
+    (
+        "Account {} holds {} minor units in clearing, but the payments on their way come to {}.",
+        """SELECT a.id, a.balance_minor, due.total FROM banking_account a,
+            (SELECT COALESCE(SUM(amount_minor), 0) AS total FROM banking_outgoingpayment WHERE is_in_clearing) due
+        WHERE a.kind = 'clearing' AND a.balance_minor <> due.total""",
+    ),
+    (
+        "Journal {} gave a payment's money back, but no payment has it.",
+        """SELECT j.id FROM banking_journal j LEFT JOIN banking_outgoingpayment p ON p.refund_id = j.id
+        WHERE j.key LIKE 'return:%' AND p.id IS NULL ORDER BY j.booked_at""",
+    ),
+    (
+        "Payment {} is said to have come back, but no journal of its own gives it back.",
+        """SELECT p.id FROM banking_outgoingpayment p JOIN banking_journal j ON j.id = p.refund_id
+        WHERE REPLACE(j.key, '-', '') <> 'return:' || REPLACE(CAST(p.id AS text), '-', '') ORDER BY p.queued_at""",
+    ),
+    (
+        "Batch {} was approved with {} payments of {} minor units, but {} of {} are sent in it.",
+        """SELECT b.id, b.count, b.total_minor, COUNT(p.id), COALESCE(SUM(p.amount_minor), 0)
+        FROM banking_paymentbatch b LEFT JOIN banking_outgoingpayment p ON p.batch_id = b.id AND p.status <> 'queued'
+        WHERE b.status = 'approved' GROUP BY b.id, b.count, b.total_minor, b.gathered_at
+        HAVING COUNT(p.id) <> b.count OR SUM(p.amount_minor) <> b.total_minor ORDER BY b.gathered_at""",
+    ),
+    (
+        "Payment {} is said to be sent, but its batch was never approved.",
+        """SELECT p.id FROM banking_outgoingpayment p JOIN banking_paymentbatch b ON b.id = p.batch_id
+        WHERE p.status <> 'queued' AND b.status <> 'approved' ORDER BY p.queued_at""",
+    ),
+    (
+        "Statement line {} is posted, but its journal does not move that amount on the settlement account.",
+        """SELECT l.id FROM banking_statementline l WHERE l.journal_id IS NOT NULL AND NOT EXISTS (
+            SELECT 1 FROM banking_entry e JOIN banking_account a ON a.id = e.account_id
+            WHERE e.journal_id = l.journal_id AND a.kind = 'settlement' AND e.amount_minor = -l.amount_minor)
+        ORDER BY l.booked_on""",
+    ),
+    (
+        "Journal {} was posted for a line of the sponsor's statement, but no line has it.",
+        """SELECT j.id FROM banking_journal j LEFT JOIN banking_statementline l ON l.journal_id = j.id
+        WHERE j.key LIKE 'statement:%'
+        AND (l.id IS NULL OR j.key <> 'statement:' || l.likeness || ':' || CAST(l.occurrence AS text))
+        ORDER BY j.booked_at""",
+    ),
+    (
+        "Account {} holds {} minor units in suspense, but the lines that wait come to {}.",
+        """SELECT a.id, a.balance_minor, due.total FROM banking_account a,
+            (SELECT COALESCE(SUM(amount_minor), 0) AS total FROM banking_statementline WHERE outcome = 'suspense') due
+        WHERE a.kind = 'suspense' AND a.balance_minor <> due.total""",
+    ),
 )
 
 

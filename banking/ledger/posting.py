@@ -92,7 +92,8 @@ def post(*, key: str, legs: Legs, reference: str) -> tuple[Journal, bool]:
             raise key_reused()
         return earlier, False
     cause = key.partition(":")[0]
-    check(accounts, legs, is_reversal=cause == Cause.REVERSAL, may_owe=cause in (Cause.OPENING, Cause.CORRECTION))
+    is_reversal = cause in (Cause.REVERSAL, Cause.SUSPENSE)
+    check(accounts, legs, is_reversal=is_reversal, may_owe=cause in (Cause.OPENING, Cause.CORRECTION))
 
     journal = Journal(key=key, reference=reference, booked_at=clock.now())
     entries = [

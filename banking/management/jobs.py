@@ -16,7 +16,19 @@ from accounts.services import (
     watching,
 )
 from audit.services import counting, following, forwarding, webhook
-from banking.services import admitting, advisors, books, order_runs, reminders, repaying, settling, share_notices
+from banking.services import (
+    admitting,
+    advisors,
+    batching,
+    books,
+    order_runs,
+    reminders,
+    repaying,
+    settling,
+    share_notices,
+    statement_files,
+    statement_posting,
+)
 from paysecure.core.actor import Actor, Channel
 from paysecure.core.permissions import Permission
 
@@ -72,6 +84,10 @@ def run_imports() -> None:
         pass
 
 
+def run_statements() -> None:
+    statement_posting.post_approved(actor=_worker())
+
+
 def run_slow() -> None:
     actor = _worker()
     reminders.remind(actor=actor)
@@ -85,6 +101,8 @@ def run_slow() -> None:
     erasure.destroy_keys(actor=actor)
     housekeeping.forget_expired(actor=actor)
     admitting.forget_abandoned(actor=actor)
+    statement_files.forget_abandoned(actor=actor)
+    batching.destroy_old_files(actor=actor)
     dispatches.send_checkpoint(actor=actor)
     dispatches.send_digest(actor=actor)
     revocation_lists.fetch_due(actor=actor)
@@ -92,6 +110,8 @@ def run_slow() -> None:
 
 
 def run_due(*, tidy: bool) -> None:
+    # Pay comes in before rent goes out.
+    run_statements()
     run_orders()
     run_imports()
     run_trail()

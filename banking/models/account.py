@@ -44,6 +44,10 @@ class Account(Tracked, models.Model):
         INVESTMENTS = "investments"
         # The other side of the balances that members brought from the earlier books.
         OPENING = "opening"
+        # Payments to other banks that have left customers' accounts, and not yet ours at the sponsor.
+        CLEARING = "clearing"
+        # What the sponsor has booked, and nobody has placed yet.
+        SUSPENSE = "suspense"
 
     class Status(models.TextChoices):
         OPEN = "open", _("Open")
@@ -124,6 +128,8 @@ OWN_KINDS: dict[str, Any] = {
     Account.Kind.INTEREST: _("Interest earned"),
     Account.Kind.INVESTMENTS: _("Investments sold to customers"),
     Account.Kind.OPENING: _("Opening balances"),
+    Account.Kind.CLEARING: _("Clearing: on its way to other banks"),
+    Account.Kind.SUSPENSE: _("Suspense"),
 }
 
 

@@ -31,6 +31,10 @@ class Cause(models.TextChoices):
     LOAN = "loan", _("Loan")
     TRADE = "trade", _("Investments")
     OPENING = "opening", _("Opening balances")
+    STATEMENT = "statement", _("Entry on the sponsor's statement")
+    SUSPENSE = "suspense", _("Assigned from suspense")
+    # A payment to another bank that is cancelled, refused or returned. All three share the key, so it comes back once.
+    RETURN = "return", _("Payment that came back")
 
     def key(self, name: object = "") -> str:
         return f"{self.value}:{name}"
@@ -60,7 +64,8 @@ class Journal(models.Model):
     @property
     def is_reversible(self) -> bool:
         """The others have records that rest on them, such as a loan's balance or a holding."""
-        return self.cause in (Cause.TRANSFER, Cause.CREDIT, Cause.CASH, Cause.CORRECTION)
+        is_inside = self.cause == Cause.TRANSFER and not self.entries.filter(account__owner=None).exists()
+        return is_inside or self.cause in (Cause.CREDIT, Cause.CASH, Cause.CORRECTION)
 
     @property
     def reversal(self) -> "Journal | None":

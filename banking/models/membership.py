@@ -1,6 +1,5 @@
 """Members who were brought in from the institution's earlier books."""
 
-import json
 import uuid
 from typing import Any
 
@@ -10,7 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.models import Approval, User
 from paysecure.db import guards
-from paysecure.db.keys import keyring
+from paysecure.db.sealed import Sealed
 
 
 class MemberImport(models.Model):
@@ -41,6 +40,8 @@ class MemberImport(models.Model):
     ended_at = models.DateTimeField(null=True)
     fault = models.TextField(blank=True)
 
+    go_ahead = Sealed[dict[str, Any]]("go_ahead_sealed", "go-ahead:{0.id}", moves_money=True)
+
     class Meta:
         default_permissions = ()
         verbose_name = _("import")
@@ -50,15 +51,6 @@ class MemberImport(models.Model):
         is_over = self.status == self.Status.WAITING and self.approval and self.approval.state != "pending"
         return self.Status.DROPPED if is_over else self.Status(self.status)
 
-    @property
-    def go_ahead(self) -> dict[str, Any]:
-        given: dict[str, Any] = json.loads(keyring().decrypt(self.go_ahead_sealed, f"go-ahead:{self.id}"))
-        return given
-
-    @go_ahead.setter
-    def go_ahead(self, value: dict[str, Any]) -> None:
-        self.go_ahead_sealed = keyring().encrypt(json.dumps(value).encode(), f"go-ahead:{self.id}")
-
 
 class ImportPage(models.Model):
     """Some of an import's rows. They are kept only until it has been brought in or given up."""
@@ -67,18 +59,11 @@ class ImportPage(models.Model):
     number = models.IntegerField()
     rows_sealed = models.TextField()
 
+    rows = Sealed[list[list[Any]]]("rows_sealed", "import:{0.of_id}:{0.number}")
+
     class Meta:
         default_permissions = ()
         constraints = (models.UniqueConstraint(fields=["of", "number"], name="import_page_once"),)
-
-    @property
-    def rows(self) -> list[list[Any]]:
-        rows: list[list[Any]] = json.loads(keyring().decrypt(self.rows_sealed, f"import:{self.of_id}:{self.number}"))
-        return rows
-
-    @rows.setter
-    def rows(self, value: list[list[Any]]) -> None:
-        self.rows_sealed = keyring().encrypt(json.dumps(value).encode(), f"import:{self.of_id}:{self.number}")
 
 
 class Membership(models.Model):

@@ -1,6 +1,5 @@
-"""Whom a customer pays: accounts in this bank, and their own accounts and cards elsewhere."""
+"""Whom a customer pays: accounts in this bank, accounts at other banks, and their own accounts and cards elsewhere."""
 
-import json
 import uuid
 
 from django.db import models
@@ -10,7 +9,9 @@ from accounts.models import User
 from banking.models.account import Account
 from banking.rules.method_numbers import MethodKind
 from banking.rules.names import NameCheck
-from paysecure.db.keys import keyring
+from paysecure.core.text import mask
+from paysecure.db import guards
+from paysecure.db.sealed import Sealed
 
 MAX_PAYEE_NAME_LENGTH, MAX_LABEL_LENGTH = 100, 40
 METHOD_KINDS = {
@@ -53,19 +54,64 @@ class PaymentMethod(models.Model):
     details_sealed = models.TextField()
     added_at = models.DateTimeField()
 
+    # `kind`, `label`, `holder`, `number` and `routing_number`.
+    details = Sealed[dict[str, str]]("details_sealed", "payment-method:{0.owner_id}:{0.id}")
+
     class Meta:
         default_permissions = ()
 
-    @property
-    def details(self) -> dict[str, str]:
-        """`kind`, `label`, `holder`, `number` and `routing_number`."""
-        details: dict[str, str] = json.loads(keyring().decrypt(self.details_sealed, self._context))
-        return details
 
-    @details.setter
-    def details(self, value: dict[str, str]) -> None:
-        self.details_sealed = keyring().encrypt(json.dumps(value).encode(), self._context)
+class OutsideAccount(models.Model):
+    """An account at another bank that one customer has named. It has one row however they named it, so that the
+    fraud rules know it again."""
+
+    id = models.UUIDField(primary_key=True, default=uuid.uuid4)
+    owner = models.ForeignKey(User, models.PROTECT, related_name="+", db_index=False)
+    # A keyed digest of the owner and the numbers.
+    fingerprint = models.CharField(max_length=64)
+    numbers_sealed = models.TextField()
+    # These two are set while it is among their payees.
+    payee_name = models.CharField(max_length=MAX_PAYEE_NAME_LENGTH, blank=True)
+    saved_at = models.DateTimeField(null=True)
+
+    # `number`, and `routing_number`, which is empty for an IBAN.
+    numbers = Sealed[dict[str, str]]("numbers_sealed", "outside-account:{0.owner_id}:{0.id}")
+
+    class Meta:
+        default_permissions = ()
+        indexes = (models.Index(fields=["owner", "fingerprint"], name="outside_account_by_owner"),)
+
+
+class Directed(Addressed):
+    """An order to pay. For another bank, its `destination` is the clearing account, and these say who is paid."""
+
+    outside = models.ForeignKey(OutsideAccount, models.PROTECT, null=True, related_name="+", db_index=False)
+    outside_ending = models.CharField(max_length=8, blank=True, db_default="")
+    # The payment method that named it, whose number not even the payer is shown.
+    by_method = models.UUIDField(null=True)
+
+    class Meta:
+        abstract = True
 
     @property
-    def _context(self) -> str:
-        return f"payment-method:{self.owner_id}:{self.id}"
+    def masked_payee(self) -> str:
+        return self.outside_ending or mask(self.destination.number)  # type: ignore[attr-defined]
+
+    @property
+    def shown_name(self) -> str:
+        """Another bank's account cannot be checked, so its name is shown as it was given."""
+        return self.payee_name if self.outside_id else self.checked_name
+
+    @property
+    def typed_numbers(self) -> dict[str, str] | None:
+        """For the payer alone."""
+        return self.outside.numbers if self.outside and not self.by_method else None
+
+
+# Columns of a `Directed` that never change.
+WHITHER_CHANGES = (
+    "NEW.outside_id <> OLD.outside_id OR (NEW.outside_id IS NULL) <> (OLD.outside_id IS NULL) "
+    "OR NEW.payee_name <> OLD.payee_name"
+)
+
+guards.register(guards.never_deleted("banking_outsideaccount"))

@@ -10,7 +10,7 @@ from accounts.models import User
 from audit.models import Tracked
 from banking.models.account import Account
 from banking.models.journal import MAX_REFERENCE_LENGTH
-from banking.models.payee import Addressed
+from banking.models.payee import WHITHER_CHANGES, Directed
 from banking.models.share import Share
 from banking.models.transfer import EXPIRED, MAX_KEY_LENGTH, Transfer
 from banking.rules.recurrence import Frequency, due_day
@@ -28,7 +28,7 @@ FREQUENCIES = {
 }
 
 
-class StandingOrder(Tracked, Addressed):
+class StandingOrder(Tracked, Directed):
     """Payments on days to come. One for a single day is an order too. Its source account's lock guards it."""
 
     class Status(models.TextChoices):
@@ -127,6 +127,7 @@ auditlog.register(
     include_fields=[
         *(term.removesuffix("_id") for term in _TERMS),
         *("share", "between_own_accounts", "last_on", "status", "follows_access_change", "days_done", "next_on"),
+        "outside",
     ],
 )
 guards.register(
@@ -136,6 +137,7 @@ guards.register(
         "banking_standingorder",
         "UPDATE",
         "the terms of a standing order never change, and an ended one does not change at all",
-        " OR ".join(["OLD.status NOT IN ('needs_confirmation', 'active')", *(f"NEW.{t} <> OLD.{t}" for t in _TERMS)]),
+        f"OLD.status NOT IN ('needs_confirmation', 'active') OR {WHITHER_CHANGES} OR "
+        + " OR ".join(f"NEW.{term} <> OLD.{term}" for term in _TERMS),
     ),
 )

@@ -7,7 +7,7 @@ from django.utils.translation import gettext_lazy as _
 from accounts.models import User
 from banking.models.account import Account
 from banking.models.journal import MAX_REFERENCE_LENGTH, Journal
-from banking.models.payee import Addressed
+from banking.models.payee import WHITHER_CHANGES, Directed
 from banking.rules.fraud import Rule
 from paysecure.core import clock
 from paysecure.db import guards
@@ -23,7 +23,7 @@ RULE_NAMES = {
 }
 
 
-class Transfer(Addressed):
+class Transfer(Directed):
     """An order to move money. Its terms never change, so a confirmation is bound to its amount and payee."""
 
     class Status(models.TextChoices):
@@ -75,7 +75,9 @@ class Transfer(Addressed):
 
     @property
     def state(self) -> str:
-        """The status, or "expired" for one left unfinished too long. No job is needed for that."""
+        """The status; "expired" for one left unfinished too long; or how far it has come on its way to another bank."""
+        if self.outside_id and self.status == self.Status.COMPLETED:
+            return self.outgoing.status
         unfinished = self.status in (self.Status.DRAFT, self.Status.NEEDS_CONFIRMATION)
         return EXPIRED if unfinished and clock.now() >= self.expires_at else self.status
 
@@ -90,9 +92,9 @@ guards.register(
         "banking_transfer",
         "UPDATE",
         "the terms of a transfer never change, and a finished one does not change at all",
-        """OLD.status IN ('completed', 'cancelled', 'rejected') OR NEW.payer_id <> OLD.payer_id
+        f"""OLD.status IN ('completed', 'cancelled', 'rejected') OR NEW.payer_id <> OLD.payer_id
         OR NEW.source_id <> OLD.source_id OR NEW.destination_id <> OLD.destination_id
         OR NEW.amount_minor <> OLD.amount_minor OR NEW.reference <> OLD.reference
-        OR NEW.idempotency_key <> OLD.idempotency_key""",
+        OR NEW.idempotency_key <> OLD.idempotency_key OR {WHITHER_CHANGES}""",
     ),
 )

@@ -38,6 +38,17 @@ def read_us_account(typed: str) -> str | None:
     return number if number.strip("0") else None
 
 
+def read_bic(typed: str) -> str | None:
+    """To the pattern of pain.001.001.03, which is the stricter."""
+    return _compact(typed.upper(), "[A-Z]{6}[A-Z2-9][A-NP-Z0-9]([A-Z0-9]{3})?") or None
+
+
+def read_identifier(typed: str) -> str | None:
+    """Of an account in any scheme, as a statement names it. One that begins like an IBAN must be one."""
+    number = _compact(typed, "[A-Za-z0-9./]{4,34}")
+    return read_iban(number) if re.match("[A-Z]{2}[0-9]{2}.{11}", number) else number or None
+
+
 def read_card(typed: str) -> str | None:
     number = _compact(typed, "[1-9][0-9]{11,18}")
     fits = all(len(number) in lengths for start, lengths in _CARD_LENGTHS.items() if re.match(start, number))

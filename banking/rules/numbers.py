@@ -2,6 +2,7 @@
 
 import re
 import secrets
+from itertools import accumulate
 
 from stdnum.iso7064 import mod_97_10
 
@@ -17,3 +18,14 @@ def read_number(typed: str) -> str | None:
     """The number without its spaces and hyphens, or None if it is not a valid one."""
     number = re.sub(r"[\s-]", "", typed) if len(typed) <= MAX_TYPED_LENGTH else ""
     return number if re.fullmatch("[0-9]{12}", number) and mod_97_10.is_valid(number) else None
+
+
+def numbers_in(text: str) -> set[str]:
+    """Those that stand in free text, whole or in groups. Part of a longer run of digits is none."""
+    found = set()
+    for run in re.findall(r"[0-9]+(?:[ -][0-9]+)*", text):
+        groups = re.split("[ -]", run)
+        for start in range(len(groups)):
+            joined = accumulate(groups[start : start + 12])
+            found |= {number for each in joined if len(each) == 12 and (number := read_number(each))}
+    return found

@@ -17,12 +17,23 @@ STRONG_CONFIRMATIONS = in_order({*SECOND_FACTORS, Method.EMAIL_CODE})
 
 @dataclass(frozen=True, kw_only=True)
 class Order:
+    """It names its payee in one way: by an account's number here, or by one of the `to_` fields at the end."""
+
     from_account: UUID
-    to_account_number: str
+    to_account_number: str = ""
     amount_minor: int
     reference: str = ""
     # To be checked against the account. A saved payee's is taken if none is given.
     payee_name: str = ""
+    to_iban: str = ""
+    # With this, `to_account_number` is an account at a US bank.
+    to_routing_number: str = ""
+    to_outside_payee: UUID | None = None
+    to_payment_method: UUID | None = None
+
+    @property
+    def is_outside(self) -> bool:
+        return any((self.to_iban, self.to_routing_number, self.to_outside_payee, self.to_payment_method))
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ from banking.sample import (
     history,
     investing,
     newcomers,
+    other_banks,
     oversight,
     this_week,
 )
@@ -48,7 +49,8 @@ def create_sample_bank() -> None:
                 entry = {"email": user.email, "accounts": _open_accounts(user, person)}
                 if person.signs_in:
                     listed[username] = entry | _enrol(user, person)
-        history.live_through(until=today, also=everyday.DEEDS | branches.DEEDS | investing.DEEDS | newcomers.DEEDS)
+        deeds = everyday.DEEDS | branches.DEEDS | investing.DEEDS | newcomers.DEEDS | other_banks.DEEDS
+        history.live_through(until=today, also=deeds)
         history.pay_standing_orders()
         with clock.pretend(today - timedelta(days=2)):
             listed["premium"]["recovery_codes"] = this_week.happen(listed["officer"]["password"])

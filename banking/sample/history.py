@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date, datetime, time, timedelta
 from functools import partial
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from accounts.access import actors
@@ -110,12 +111,13 @@ def credit(username: str, place: int, amount_minor: int, reference: str) -> Jour
 
 
 def pay(username: str, payee: Account, amount_minor: int, reference: str) -> None:
+    pay_to(username, amount_minor, reference, to_account_number=payee.number)
+
+
+def pay_to(username: str, amount_minor: int, reference: str, **whom: Any) -> None:
     actor = acting(username)
     order = transfers.Order(
-        from_account=account_of(username).id,
-        to_account_number=payee.number,
-        amount_minor=amount_minor,
-        reference=reference,
+        from_account=account_of(username).id, amount_minor=amount_minor, reference=reference, **whom
     )
     transfer = transfers.start_transfer(actor=actor, order=order, idempotency_key=uuid.uuid4().hex)
     if transfer.status == Transfer.Status.NEEDS_CONFIRMATION:

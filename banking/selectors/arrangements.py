@@ -1,15 +1,17 @@
 """What is set up on an account, for staff who may read its history."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from audit.services.enforcement import require
-from banking.models import Account, OwnLimits, Share, StandingOrder, Transfer
+from banking.models import Account, OutgoingPayment, OwnLimits, Share, StandingOrder, Transfer
+from banking.selectors.outgoing import payments
 from banking.selectors.resources import resource_of
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 
-_MOST = 100
+_MOST, _LATEST_OUTSIDE = 100, 20
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Arrangements:
     held: list[Transfer]
     shares: list[Share]
     own_limit_minor: int | None
+    to_other_banks: Sequence[OutgoingPayment] = ()
 
 
 def arrangements(actor: Actor, account: Account) -> Arrangements:
@@ -34,4 +37,5 @@ def arrangements(actor: Actor, account: Account) -> Arrangements:
         own_limit_minor=OwnLimits.objects.filter(user=account.owner)
         .values_list("daily_limit_minor", flat=True)
         .first(),
+        to_other_banks=list(payments().filter(transfer__source=account).order_by("-queued_at")[:_LATEST_OUTSIDE]),
     )

@@ -38,8 +38,10 @@ def _accounts(actor: Actor, ids: set[UUID]) -> dict[UUID, Account]:
     return {each.id: each for each in accounts_as_seen_by(actor).filter(id__in=ids)}
 
 
-def _has_a_stake(actor: Actor, transfer: Transfer, destination: Account) -> bool:
-    return transfer.payer_id == actor.user_id or resource_of(destination).is_held_by(actor, clock.now())
+def _has_a_stake(actor: Actor, transfer: Transfer, destination: Account | None) -> bool:
+    """There is no destination for a payment to another bank."""
+    is_paid = destination is not None and resource_of(destination).is_held_by(actor, clock.now())
+    return is_paid or transfer.payer_id == actor.user_id
 
 
 def held_payments(actor: Actor) -> list[Transfer]:
@@ -52,7 +54,7 @@ def held_payments(actor: Actor) -> list[Transfer]:
         each
         for each in held
         if allows(actor, LIST, resource_of(accounts[each.source_id]))
-        and not _has_a_stake(actor, each, accounts[each.destination_id])
+        and not _has_a_stake(actor, each, accounts.get(each.destination_id))
     ]
 
 
@@ -73,7 +75,7 @@ def held_payment_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tupl
         raise missing(actor, to, "transfer", transfer_id)
     accounts = _accounts(actor, {transfer.source_id, transfer.destination_id})
     resource = replace(resource_of(accounts[transfer.source_id]), type="transfer", id=str(transfer.id))
-    if _has_a_stake(actor, transfer, accounts[transfer.destination_id]):
+    if _has_a_stake(actor, transfer, accounts.get(transfer.destination_id)):
         resource = replace(resource, owner_id=actor.user_id)
     return transfer, require(actor, to, resource)
 

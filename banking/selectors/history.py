@@ -68,6 +68,8 @@ def _entries() -> QuerySet[Entry]:
         payer_name=F("journal__transfer__payer__name"),
         payee_name=F("journal__transfer__payee_name"),
         name_check=F("journal__transfer__name_check"),
+        outside_ending=F("journal__transfer__outside_ending"),
+        sender=F("journal__placed_line__party"),
     )
 
 
@@ -82,6 +84,12 @@ def _counterparty(actor: Actor, entry: Entry, account: Account) -> str:
         return entry.journal.cause_label
     if cause == Cause.OPENING:
         return _("Brought forward")
+    if cause == Cause.RETURN:
+        return _("Your payment came back")
+    if joined.outside_ending:
+        return _("To %(name)s") % {"name": f"{joined.payee_name} {joined.outside_ending}"}
+    if joined.sender:
+        return _("From %(name)s") % {"name": mask_numbers(joined.sender)}
     if other is None or other.owner is None:
         return _("Paid in") if entry.amount_minor > 0 else _("Paid out")
     is_own = other.owner_id == account.owner_id == actor.user_id
@@ -114,10 +122,11 @@ def _line(actor: Actor, entry: Entry, account: Account) -> Line:
 def _matching(actor: Actor, search: str) -> Q:
     match = Q(journal__reference__icontains=search)
     match |= Q(amount_minor__gt=0, transfer_id__isnull=False, counterparty__owner__name__icontains=search)
-    match |= Q(amount_minor__lt=0, payee_name__icontains=search)
+    match |= Q(amount_minor__lt=0, payee_name__icontains=search) | Q(sender__icontains=search)
     match |= Q(account__owner=actor.user_id, counterparty__owner=actor.user_id, counterparty__name__icontains=search)
     if len(ending := search.removeprefix(MASK)) == 4:
-        match |= Q(amount_minor__lt=0, transfer_id__isnull=False, counterparty__number__endswith=ending)
+        match |= Q(amount_minor__lt=0, outside_ending="", counterparty__number__endswith=ending)
+        match |= Q(outside_ending=MASK + ending)
     if number := read_number(search):
         match |= Q(counterparty__number=number)
     with suppress(ValueError):

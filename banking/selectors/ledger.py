@@ -10,6 +10,7 @@ from django.db.models import Count, Q, Sum
 from django.utils.translation import gettext as _
 
 from accounts.models import Approval, Branch
+from accounts.services.institution import MAIN_BRANCH
 from audit.services.enforcement import missing, require
 from banking.models import Account, Entry, Journal
 from banking.models.account import OWN_KINDS
@@ -64,8 +65,9 @@ def own_accounts() -> dict[str, str]:
 
 
 def correctable() -> dict[str, str]:
-    """Loans outstanding must always equal the loans themselves."""
-    return {key: name for key, name in own_accounts().items() if key != Account.Kind.LOANS}
+    """The others must always equal the loans, payments or lines that they stand for."""
+    itemised = (Account.Kind.LOANS, Account.Kind.CLEARING, Account.Kind.SUSPENSE)
+    return {key: name for key, name in own_accounts().items() if key not in itemised}
 
 
 def name_of(account: Account) -> str:
@@ -100,6 +102,12 @@ def own_entries(actor: Actor, key: str, *, cursor: str = "") -> tuple[str, Page[
     account = Account.objects.filter(Q(branch=branch) if branch else Q(), kind=kind, owner=None)
     entries = Entry.objects.filter(account__in=account).select_related("journal")
     return name, page_of(entries, by=["sequence"], cursor=cursor)
+
+
+def kind_and_branch(key: str) -> tuple[str, str]:
+    """The reverse of `own_key`."""
+    kind, _colon, branch = key.partition(":")
+    return kind, branch or MAIN_BRANCH
 
 
 def customers_side(actor: Actor, account_ids: Iterable[UUID]) -> list[Resource]:

@@ -33,7 +33,6 @@ from banking.selectors.accounts import allowed
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
-from paysecure.core.text import mask
 
 CHART_DAYS = 90
 _MISSED_SHOWN_FOR, _MOST_OF_A_KIND = timedelta(days=7), 10
@@ -95,7 +94,7 @@ def waiting_for(actor: Actor, held: list[Account]) -> list[Waiting]:
     own, labelled = [each for each in payable if each.owner_id == actor.id], actor.bank.currency.labelled
 
     def terms(each: Transfer | StandingOrder) -> dict[str, str]:
-        return {"amount": labelled(each.amount_minor), "to": each.checked_name or mask(each.destination.number)}
+        return {"amount": labelled(each.amount_minor), "to": each.shown_name or each.masked_payee}
 
     slips = CashSlip.objects.filter(
         account__in=allowed(actor, Permission.CONFIRM_WITHDRAWAL, held),

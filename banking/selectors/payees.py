@@ -3,7 +3,7 @@ from datetime import datetime
 from uuid import UUID
 
 from audit.services.enforcement import require
-from banking.models import Payee, PaymentMethod
+from banking.models import OutsideAccount, Payee, PaymentMethod
 from banking.models.payee import METHOD_KINDS
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
@@ -41,3 +41,9 @@ def own_payees(actor: Actor) -> list[Payee]:
     """Newest first."""
     require(actor, Permission.MANAGE_PAYEES, own_user(actor))
     return list(Payee.objects.filter(owner_id=actor.id).select_related("account").order_by("-saved_at"))
+
+
+def outside_payees(actor: Actor) -> list[OutsideAccount]:
+    """Newest first."""
+    require(actor, Permission.MANAGE_PAYEES, own_user(actor))
+    return list(OutsideAccount.objects.filter(owner_id=actor.id, saved_at__isnull=False).order_by("-saved_at"))

@@ -56,7 +56,7 @@ def upcoming(actor: Actor) -> list[StandingOrder]:
 
 
 def runs_of(actor: Actor, order_id: UUID, *, cursor: str = "", size: int = PAGE_SIZE) -> Page[OrderRun]:
-    runs = order_for(actor, order_id)[0].runs.select_related("transfer")
+    runs = order_for(actor, order_id)[0].runs.select_related("transfer__outgoing")
     return page_of(runs, by=["due_on"], cursor=cursor, size=size)
 
 

@@ -9,7 +9,7 @@ from django.db.models.functions import Coalesce
 from accounts.models import User
 from audit.services.enforcement import missing, require
 from audit.services.trail import Act
-from banking.models import Journal, StandingOrder, Transfer
+from banking.models import Journal, OutgoingPayment, StandingOrder, Transfer
 from banking.models.journal import Cause
 from banking.rules.fraud import Payment
 from banking.rules.payments import EXEMPT, SCHEDULED, STRONG_CONFIRMATIONS, Spending
@@ -20,13 +20,13 @@ from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 
 Status = Transfer.Status
-_ENOUGH_PAYMENTS = 20
+_ENOUGH_PAYMENTS, _CANCELLED = 20, OutgoingPayment.Status.CANCELLED
 
 
 def transfer_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tuple[Transfer, Act]:
     """Rights follow the paying account. Until it touches the money, a transfer is its payer's alone.
 
-    The owner may also cancel one that is held, since it is their money that is reserved.
+    The owner may also cancel one that is held or queued, since it is their money.
     """
     transfers = Transfer.objects.select_related("source", "destination", "payer")
     transfer = transfers.filter(id=transfer_id).first()
@@ -36,16 +36,17 @@ def transfer_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tuple[Tr
     act = require(actor, to, replace(source, type="transfer", id=str(transfer.id)))
     was_held = transfer.held_for is not None
     is_receipt = (was_held or transfer.status == Status.COMPLETED) and to == Permission.VIEW_TRANSACTIONS
-    if not (transfer.payer_id == actor.id or is_receipt or (was_held and source.owner_id == actor.id)):
+    is_owners = (was_held or (transfer.outside_id and transfer.journal_id)) and source.owner_id == actor.id
+    if not (transfer.payer_id == actor.id or is_receipt or is_owners):
         raise missing(actor, to, "transfer", transfer_id)
     return transfer, act
 
 
 def _to_others(payer_id: UUID, since: datetime | None = None) -> QuerySet[Transfer]:
-    """Paid or held, each with the time `at` which it counts. That is never after its completion."""
+    """Paid or held, and not cancelled since, each with the time `at` which it counts: never after its completion."""
     paid = Q(completed_at__gte=since) if since else Q(completed_at__isnull=False)
     theirs = Transfer.objects.filter(payer_id=payer_id, between_own_accounts=False)
-    counted = theirs.filter(paid | Q(completed_at=None, status=Status.HELD))
+    counted = theirs.filter(paid | Q(completed_at=None, status=Status.HELD)).exclude(outgoing__status=_CANCELLED)
     found: QuerySet[Transfer] = counted.annotate(at=Coalesce("counted_at", "completed_at"))
     return found
 
@@ -74,9 +75,11 @@ def payments_around(transfer: Transfer, at: datetime, window: timedelta, *, but_
     """The payer's other payments within the window, on either side: a standing order counts from before it is run."""
     rows = _to_others(transfer.payer_id, at - window).filter(Q(at__gt=at - window, at__lt=at + window)).exclude(but_for)
     return [
-        Payment(when, amount_minor, destination_id == transfer.destination_id, confirmed_with == SCHEDULED)
-        for when, amount_minor, destination_id, confirmed_with in rows.values_list(  # type: ignore[misc]
-            "at", "amount_minor", "destination", "confirmed_with"
+        Payment(
+            when, amount_minor, payee == [transfer.destination_id, transfer.outside_id], confirmed_with == SCHEDULED
+        )
+        for when, amount_minor, confirmed_with, *payee in rows.values_list(  # type: ignore[misc]
+            "at", "amount_minor", "confirmed_with", "destination", "outside"
         )
     ]
 
@@ -84,12 +87,13 @@ def payments_around(transfer: Transfer, at: datetime, window: timedelta, *, but_
 def alike(instruction: Transfer | StandingOrder) -> QuerySet[Transfer]:
     """From this payer to this payee, with the same owner's money. What they do with their own vouches for nothing."""
     theirs = Transfer.objects.filter(payer_id=instruction.payer_id, destination_id=instruction.destination_id)
-    return theirs.filter(source__owner=instruction.source.owner_id)
+    return theirs.filter(outside=instruction.outside_id, source__owner=instruction.source.owner_id)
 
 
 def has_paid(instruction: Transfer | StandingOrder, *, before: datetime) -> bool:
-    """A payment that a moderator released counts however recent it is, and one that was reversed never does."""
+    """A payment that a moderator released counts however recent it is, and one that came back never does."""
     paid = alike(instruction).filter(Q(completed_at__lte=before) | Q(held_for__isnull=False), journal__isnull=False)
+    paid = paid.filter(outgoing__refund=None) if instruction.outside_id else paid
     keys = [Cause.REVERSAL.key(each) for each in paid.values_list("journal", flat=True)[:_ENOUGH_PAYMENTS]]
     return Journal.objects.filter(key__in=keys).count() < len(keys)
 

@@ -6,7 +6,6 @@ from datetime import date, timedelta
 from typing import Any
 from uuid import UUID
 
-from cryptography.exceptions import InvalidTag
 from django.conf import settings
 from django.contrib.auth.hashers import UNUSABLE_PASSWORD_PREFIX
 from django.db import IntegrityError, connection
@@ -29,13 +28,12 @@ from banking.services import accounts, importing
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict, Refusal
-from paysecure.core.keyring import MissingKey
 from paysecure.core.money import MAX_AMOUNT_MINOR
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 from paysecure.db import progress
-from paysecure.db.keys import keyring
 from paysecure.db.locks import unless_running
+from paysecure.db.sealed import Unvouched
 
 Status = MemberImport.Status
 # Links go before other mail, so only this many are queued at once, or a sign-in code would wait behind them all.
@@ -112,8 +110,8 @@ def _plan_afresh() -> None:
 
 def _admit(job: Act, stored: MemberImport) -> None:
     try:
-        given = {} if keyring().is_under_a_retired_key(stored.go_ahead_sealed) else stored.go_ahead
-    except (InvalidTag, MissingKey, ValueError):
+        given = stored.go_ahead
+    except Unvouched:
         given = {}
     if given.get("figures") != [stored.count, stored.total_minor]:
         raise Conflict("not_approved", _("Nobody approved it as it stands. Its row was changed by hand."))
@@ -164,7 +162,7 @@ def admit_approved(*, actor: Actor) -> None:
                 _admit(job, stored)
             except Refusal as refusal:
                 _fail(job, stored, refusal.message)
-            except (IntegrityError, InvalidTag):
+            except (IntegrityError, Unvouched):
                 _fail(job, stored, _("One of them joined another way meanwhile, or its rows were changed."))
             finally:
                 progress.forget()

@@ -16,7 +16,7 @@ from accounts.services.signatures import Binding
 from audit.models import EventType
 from audit.services.trail import Act, audited, record
 from banking.ledger.posting import lock_accounts
-from banking.models import Account, Application, Closure, Consent, Share, Trade
+from banking.models import Account, Application, Closure, Consent, OutgoingPayment, Share, Trade
 from banking.models.application import still_open
 from banking.rules.payments import Order
 from banking.selectors import branch
@@ -49,7 +49,13 @@ def obstacle_to(account: Account) -> RuleBroken | None:
         return RuleBroken(
             "money_held", _("A held payment or an investment order rests on this account. That must end first.")
         )
+    if has_payments_under_way([account]):
+        return RuleBroken("payment_under_way", _("A payment to another bank has not settled yet, and may come back."))
     return None
+
+
+def has_payments_under_way(accounts: list[Account]) -> bool:
+    return OutgoingPayment.objects.filter(is_in_clearing=True, refund=None, transfer__source__in=accounts).exists()
 
 
 def _check(account: Account) -> None:

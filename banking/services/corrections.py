@@ -9,7 +9,6 @@ from django.utils.translation import gettext_lazy
 from accounts.models import Approval, User
 from accounts.services import approvals
 from accounts.services.approvals import Kind, Line, Plan, Terms
-from accounts.services.institution import MAIN_BRANCH
 from audit.models import EventType
 from audit.services.enforcement import require_or_propose
 from audit.services.trail import Act, audited, record
@@ -64,7 +63,7 @@ def propose_correction(
         terms = {
             "debit": debit,
             "credit": credit,
-            "account": _customers_account(account_number, is_wanted=CUSTOMER in (debit, credit)),
+            "account": customers_account(account_number, is_wanted=CUSTOMER in (debit, credit)),
             "amount_minor": amount_minor,
             "reference": mask_numbers(clean_text(reference, field="reference", least=1, most=MAX_REFERENCE_LENGTH)),
             "key": f"{actor.id.hex}:{clean_text(idempotency_key, field='idempotency_key', least=1, most=100)}",
@@ -72,20 +71,18 @@ def propose_correction(
         return approvals.submit(actor, _CORRECTION, terms, reason)
 
 
-def _customers_account(number: str, *, is_wanted: bool) -> str:
+def customers_account(number: str, *, is_wanted: bool, field: str = "account_number") -> str:
     if not is_wanted:
         if number.strip():
-            raise InvalidInput(
-                "invalid_input", _("Neither side is a customer's. Leave this empty."), field="account_number"
-            )
+            raise InvalidInput("invalid_input", _("Neither side is a customer's. Leave this empty."), field=field)
         return ""
-    found = Account.objects.filter(number=clean_number(number, field="account_number"), kind=Account.Kind.CUSTOMER)
+    found = Account.objects.filter(number=clean_number(number, field=field), kind=Account.Kind.CUSTOMER)
     if (account := found.first()) is None:
-        raise RuleBroken("unknown_account", _("No customer's account has this number."), field="account_number")
+        raise RuleBroken("unknown_account", _("No customer's account has this number."), field=field)
     return str(account.id)
 
 
-def _check(legs: posting.Legs, *, is_reversal: bool) -> None:
+def check_legs(legs: posting.Legs, *, is_reversal: bool) -> None:
     """As the ledger will, in words for staff. Only at approval, or one person could find a balance by proposing."""
     accounts = posting.lock_accounts(legs)
     for account_id, amount_minor in legs.items():
@@ -107,7 +104,7 @@ def _plan_for(resource: Resource, lines: list[Line]) -> Plan:
 
 def _post(act: Act, event_type: EventType, key: str, legs: posting.Legs, reference: str, reason: str) -> None:
     """Each customer that it touches is told, and has an event of their own."""
-    _check(legs, is_reversal=event_type == EventType.POSTING_REVERSED)
+    check_legs(legs, is_reversal=event_type == EventType.POSTING_REVERSED)
     actor, (journal, is_new) = act.actor, posting.post(key=key, legs=legs, reference=reference)
     assert is_new, "the plan refuses a key that is used, under the institution's lock"
     theirs = list(Account.objects.filter(id__in=legs, kind=Account.Kind.CUSTOMER).select_related("owner"))
@@ -192,8 +189,7 @@ def _plan_correction(actor: Actor, terms: Terms) -> Plan:
 
 def _apply_correction(act: Act, terms: Terms, reason: str) -> None:
     def account_id(side: str) -> UUID:
-        kind, _colon, branch = side.partition(":")
-        return UUID(terms["account"]) if side == CUSTOMER else own_account(act, kind, branch or MAIN_BRANCH).id
+        return UUID(terms["account"]) if side == CUSTOMER else own_account(act, *ledger.kind_and_branch(side)).id
 
     legs = {account_id(side): each for side, each in _sides(terms).items()}
     _post(act, EventType.CORRECTION_POSTED, Cause.CORRECTION.key(terms["key"]), legs, terms["reference"], reason)

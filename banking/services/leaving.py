@@ -20,6 +20,7 @@ from banking.models import (
     Holding,
     Loan,
     Note,
+    OutsideAccount,
     Payee,
     PaymentMethod,
     Remark,
@@ -42,6 +43,8 @@ def _check(actor: Actor, user: User, owned: list[Account]) -> None:
         raise Conflict("still_on_staff", _("This person is still on the staff. Disable them first."))
     if any(account.balance_minor for account in owned):
         raise RuleBroken("account_not_empty", _("They still have money here. Every account must be empty first."))
+    if closing.has_payments_under_way(owned):
+        raise RuleBroken("payment_under_way", _("A payment of theirs to another bank has not settled yet."))
     if Loan.objects.filter(borrower=user).exclude(next_due_on=None).exists():
         raise RuleBroken("loan_outstanding", _("They still have a loan to repay."))
     if Holding.objects.filter(owner=user, units__gt=0).exists():
@@ -53,6 +56,7 @@ def _check(actor: Actor, user: User, owned: list[Account]) -> None:
 def _forget(user: User) -> None:
     for model in (Payee, PaymentMethod):
         model.objects.filter(owner=user).delete()
+    OutsideAccount.objects.filter(owner=user).update(fingerprint="", numbers_sealed="", payee_name="", saved_at=None)
     Ticket.objects.filter(customer=user).update(subject="", status=Ticket.Status.CLOSED)
     TicketMessage.objects.filter(ticket__customer=user).update(text="")
     Note.objects.filter(customer=user).update(text="")

@@ -23,6 +23,7 @@ from paysecure.db.batches import BATCH
 
 Status = StandingOrder.Status
 _COPIED = ("payer", "source", "destination", "amount_minor", "reference", "between_own_accounts")
+_WHITHER = ("payee_name", "name_check", "outside_id", "outside_ending", "by_method")
 
 
 def pay_due(*, actor: Actor) -> None:
@@ -71,7 +72,7 @@ def _pay(act: Act, run: OrderRun) -> None:
     order, now = run.order, clock.now()
     due_at = min(max(start_of(run.due_on, order.payer.branch.zone), order.created_at), now)
     transfer = Transfer(
-        **{name: getattr(order, name) for name in (*_COPIED, "payee_name", "name_check")},
+        **{name: getattr(order, name) for name in (*_COPIED, *_WHITHER)},
         created_at=now,
         expires_at=now,
         counted_at=due_at,

@@ -15,14 +15,14 @@ from accounts.services.challenge import Prompt
 from audit.models import EventType
 from audit.services.trail import Act, record
 from banking.ledger import digests, posting
-from banking.models import Account, StandingOrder, Transfer
+from banking.models import Account, OutgoingPayment, StandingOrder, Transfer
 from banking.models.journal import MAX_REFERENCE_LENGTH, Cause
 from banking.models.payee import MAX_PAYEE_NAME_LENGTH
 from banking.rules import fraud, payments
 from banking.rules.payments import Order, Spending
 from banking.selectors.resources import accounts_as_seen_by, resource_of
 from banking.selectors.transfers import has_paid, payments_around, spending, was_last_rejected
-from banking.services import payees, payment_notices
+from banking.services import outside_payees, payees, payment_notices
 from banking.services.accounts import check_amount, clean_number
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Capacity, Channel, Method, Origin
@@ -42,34 +42,44 @@ def clean_order(order: Order) -> Order:
     reference = clean_text(order.reference, field="reference", most=MAX_REFERENCE_LENGTH)
     payee_name = clean_text(order.payee_name, field="payee_name", most=MAX_PAYEE_NAME_LENGTH)
     check_amount(order.amount_minor)
-    number = clean_number(order.to_account_number, field="to_account_number")
-    return replace(order, to_account_number=number, reference=reference, payee_name=payee_name)
+    order = replace(order, reference=reference, payee_name=payee_name)
+    if order.is_outside:
+        return order
+    return replace(order, to_account_number=clean_number(order.to_account_number, field="to_account_number"))
 
 
 def check_same(order: Order, earlier: Instruction) -> None:
     """For a key that has been used before."""
-    terms = (earlier.source_id, earlier.destination.number, earlier.amount_minor, earlier.reference)
-    is_same = terms == (order.from_account, order.to_account_number, order.amount_minor, order.reference)
+    terms = (earlier.source_id, earlier.amount_minor, earlier.reference)
+    is_same = terms == (order.from_account, order.amount_minor, order.reference) and (
+        outside_payees.is_same_payee(order, earlier)
+        if order.is_outside
+        else order.to_account_number == earlier.destination.number
+    )
     if not is_same or order.payee_name not in ("", earlier.payee_name):
         raise posting.key_reused()
 
 
-def terms_of(act: Act, order: Order) -> dict[str, Any]:
-    """The columns that a transfer and a standing order share. The caller holds the payer's lock."""
-    actor, destination = act.actor, payees.account_numbered(order.to_account_number)
+def _inside(act: Act, order: Order) -> dict[str, Any]:
+    destination = payees.account_numbered(order.to_account_number)
     if destination.id == order.from_account:
         raise RuleBroken("same_account", _("Choose an account other than the paying one."), field="to_account_number")
-    source, now = Account.objects.get(id=order.from_account), clock.now()
     payee_name, name_check = payees.name_for(act, destination, order.payee_name)
+    return {"destination": destination, "payee_name": payee_name, "name_check": name_check}
+
+
+def terms_of(act: Act, order: Order) -> dict[str, Any]:
+    """The columns that a transfer and a standing order share. The caller holds the payer's lock."""
+    actor = act.actor
+    whither = outside_payees.whither(actor, order) if order.is_outside else _inside(act, order)
+    source, now = Account.objects.get(id=order.from_account), clock.now()
     return {
+        **whither,
         "payer_id": actor.id,
         "source": source,
-        "destination": destination,
         "amount_minor": order.amount_minor,
         "reference": order.reference,
-        "payee_name": payee_name,
-        "name_check": name_check,
-        "between_own_accounts": source.owner_id == destination.owner_id == actor.id,
+        "between_own_accounts": source.owner_id == whither["destination"].owner_id == actor.id,
         "created_at": now,
         "expires_at": now + actor.bank.limits.transfer_lifetime,
     }
@@ -107,6 +117,13 @@ def check(actor: Actor, transfer: Transfer, at: datetime) -> Spending | None:
         left = actor.bank.currency.labelled(left_minor)
         raise RuleBroken("daily_limit_exceeded", message % {"left": left}, field="amount")
     return spent
+
+
+def payee_in_words(instruction: Instruction) -> str:
+    """For what a factor confirms, which may be mailed."""
+    if instruction.outside_id:
+        return _("%s at another bank") % instruction.outside_ending
+    return instruction.destination.number
 
 
 def ask(actor: Actor, acceptable: Sequence[Method]) -> Prompt:
@@ -163,7 +180,17 @@ def complete(act: Act, transfer: Transfer) -> None:
     transfer.save(update_fields=["status", "confirmed_with", "counted_at", "journal", "completed_at"])
     said = {"payer": str(transfer.payer_id), "confirmed_with": transfer.confirmed_with, **digests.for_event(journal)}
     note(EventType.TRANSFER_COMPLETED, act, transfer, **said)
+    if transfer.outside:
+        _queue(transfer, transfer.outside.numbers)
     payment_notices.paid(act.actor, transfer)
+
+
+def _queue(transfer: Transfer, numbers: dict[str, str]) -> None:
+    assert transfer.source.owner is not None
+    payment = OutgoingPayment(transfer.id, transfer=transfer, amount_minor=transfer.amount_minor, queued_at=clock.now())
+    said = {"payer": transfer.source.owner.name, "payee": transfer.payee_name, "reference": transfer.reference}
+    payment.order = {"amount_minor": transfer.amount_minor, **said, **numbers}
+    payment.save(force_insert=True)
 
 
 def call_off(transfer: Transfer, status: str) -> None:
@@ -178,15 +205,21 @@ def _free_reserve(transfer: Transfer) -> None:
 
 
 def note(event_type: EventType, act: Act, instruction: Instruction, **details: Any) -> None:
-    """Record an event about it, as concerning its source account's owner."""
+    about, facts = for_event(act, instruction)
+    record(event_type, about, **details, **facts)
+
+
+def for_event(act: Act, instruction: Instruction) -> tuple[Act, dict[str, Any]]:
+    """An event about it concerns its source account's owner."""
     source = instruction.source
-    details |= {
+    facts = {
         "amount": act.actor.bank.currency.labelled(instruction.amount_minor),
         "from": mask(source.number),
         "from_account": str(source.id),
-        "to": mask(instruction.destination.number),
+        "to": instruction.masked_payee,
         "to_account": str(instruction.destination_id),
+        **({"to_outside": str(instruction.outside_id)} if instruction.outside_id else {}),
     }
     kind = "transfer" if isinstance(instruction, Transfer) else "standing_order"
     about = Resource(kind, str(instruction.id), source.owner_id, classification=source.classification)
-    record(event_type, act.about(about), **details)
+    return act.about(about), facts

@@ -22,7 +22,7 @@ def about(actor: Actor, account: Account, amount_minor: int) -> dict[str, str]:
 
 def tell_payer_and_owner(actor: Actor, instruction: Instruction, subject: str, words: str, *more: str) -> None:
     """`words` may name the `amount`, the `account` that pays, and the one it goes `to`."""
-    facts = about(actor, instruction.source, instruction.amount_minor) | {"to": mask(instruction.destination.number)}
+    facts = about(actor, instruction.source, instruction.amount_minor) | {"to": instruction.masked_payee}
     # A former co-holder who made it is still told what became of it.
     for user in {instruction.payer, instruction.source.owner}:
         tell(actor, user, subject, words % facts, *more)
@@ -46,7 +46,7 @@ def paid(actor: Actor, transfer: Transfer) -> None:
         if user.id not in senders:
             _arrived(actor, user, destination, amount_minor)
         elif not transfer.held_for:
-            facts = about(actor, source, amount_minor) | {"to": mask(destination.number)}
+            facts = about(actor, source, amount_minor) | {"to": transfer.masked_payee}
             tell(actor, user, _("Money was sent"), words % facts, _("If you did not expect this, contact us at once."))
 
 

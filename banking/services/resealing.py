@@ -21,10 +21,24 @@ from accounts.models import (
     User,
 )
 from audit.models import PersonKey
-from banking.models import ImportPage, MemberImport, PaymentMethod
+from banking.models import (
+    BatchFile,
+    ImportPage,
+    MemberImport,
+    OutgoingPayment,
+    OutsideAccount,
+    PaymentMethod,
+    StatementFile,
+    StatementLine,
+    StatementPage,
+)
 from paysecure.core.keyring import MissingKey
 from paysecure.db.batches import BATCH
 from paysecure.db.keys import keyring
+from paysecure.db.sealed import Sealed
+
+# Each of their rows can hold megabytes.
+_LARGE = (ImportPage, StatementPage, BatchFile)
 
 
 class Column(NamedTuple):
@@ -32,6 +46,7 @@ class Column(NamedTuple):
     name: str
     # What each value was bound to when it was encrypted, as a template over its row.
     context: str
+    moves_money: bool = False
 
     def under_another_key(self) -> QuerySet[Any]:
         # A value with no colon is empty, or is under a person's own key.
@@ -52,9 +67,20 @@ COLUMNS = (
     Column(Approval, "content_sealed", "approval:{0.id}"),
     Column(SigningKey, "private_sealed", "signing_key:{0.kid}"),
     Column(PersonKey, "sealed_key", "person-key:{0.id}"),
-    Column(PaymentMethod, "details_sealed", "payment-method:{0.owner_id}:{0.id}"),
-    Column(MemberImport, "go_ahead_sealed", "go-ahead:{0.id}"),
-    Column(ImportPage, "rows_sealed", "import:{0.of_id}:{0.number}"),
+    *(
+        Column(model, each.column, each.context, each.moves_money)
+        for model in (
+            PaymentMethod,
+            MemberImport,
+            OutsideAccount,
+            OutgoingPayment,
+            StatementFile,
+            StatementLine,
+            *_LARGE,
+        )
+        for each in vars(model).values()
+        if isinstance(each, Sealed)
+    ),
 )
 
 
@@ -69,11 +95,11 @@ def reseal() -> tuple[int, list[str]]:
     """Returns how many values it changed, and the rows that it could not open, which it leaves as they are."""
     keys, changed, unreadable = keyring(), 0, []
     for column in COLUMNS:
-        for rows in _pages(column.under_another_key(), 5 if column.model is ImportPage else BATCH):
+        for rows in _pages(column.under_another_key(), 5 if column.model in _LARGE else BATCH):
             for row in rows:
                 stored, context = getattr(row, column.name), column.context.format(row)
-                if column.model is MemberImport and keys.is_under_a_retired_key(stored):
-                    # It would move money, and only someone with a leaked key can have put it there.
+                if column.moves_money and keys.is_under_a_retired_key(stored):
+                    # Only someone with a leaked key can have put it there.
                     continue
                 try:
                     anew = keys.encrypt(keys.decrypt(stored, context), context)

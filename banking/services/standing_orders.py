@@ -117,7 +117,7 @@ def schedule_in_words(order: StandingOrder) -> str:
 def _binding(actor: Actor, order: StandingOrder) -> Binding:
     sentence = _("Pay %(amount)s to account %(number)s %(when)s") % {
         "amount": actor.bank.currency.labelled(order.amount_minor),
-        "number": order.destination.number,
+        "number": paying.payee_in_words(order),
         "when": schedule_in_words(order),
     }
     return Binding(Attempt.Occasion.PAYMENT, str(order.id), sentence)

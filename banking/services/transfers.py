@@ -18,7 +18,7 @@ from banking.rules import payments
 from banking.rules.payments import Order as Order
 from banking.selectors.accounts import account_for
 from banking.selectors.transfers import spending, transfer_for
-from banking.services import paying
+from banking.services import outgoing, paying
 from banking.services.accounts import clean_key
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Method
@@ -88,7 +88,7 @@ def is_code_waiting(actor: Actor, transfer: Transfer) -> bool:
 
 
 def _binding(actor: Actor, transfer: Transfer) -> Binding:
-    terms = {"amount": actor.bank.currency.labelled(transfer.amount_minor), "number": transfer.destination.number}
+    terms = {"amount": actor.bank.currency.labelled(transfer.amount_minor), "number": paying.payee_in_words(transfer)}
     return Binding(Attempt.Occasion.PAYMENT, str(transfer.id), _("Pay %(amount)s to account %(number)s") % terms)
 
 
@@ -102,9 +102,11 @@ def cancel_transfer(*, actor: Actor, transfer_id: UUID) -> Transfer:
     transfer, act = transfer_for(actor, transfer_id, to=PAY)
     with audited(act):
         _lock(actor, transfer)
-        if transfer.status == Status.COMPLETED:
+        if transfer.status == Status.COMPLETED and transfer.outside_id:
+            outgoing.cancel(act, transfer)
+        elif transfer.status == Status.COMPLETED:
             raise Conflict("transfer_completed", _("This payment has been made, so it cannot be cancelled."))
-        if transfer.status not in (Status.CANCELLED, Status.REJECTED):
+        elif transfer.status not in (Status.CANCELLED, Status.REJECTED):
             paying.call_off(transfer, Status.CANCELLED)
             paying.note(EventType.TRANSFER_CANCELLED, act, transfer)
     return transfer

@@ -33,7 +33,9 @@ from banking.models import (
     Loan,
     LoanPlan,
     OwnLimits,
+    PaymentBatch,
     Share,
+    Sponsor,
     StandingOrder,
     Trade,
     Transfer,
@@ -63,6 +65,8 @@ NAMES: dict[type[Model], str] = {
     Instrument: "Instrument",
     Holding: "Holding",
     Trade: "Investment order",
+    Sponsor: "The sponsor bank, row",
+    PaymentBatch: "Batch",
 }
 
 
@@ -116,9 +120,9 @@ def journals() -> Iterator[Thing]:
 
 def payments() -> Iterator[Thing]:
     """What a completed transfer says that its journal does not."""
-    rows = Transfer.objects.exclude(journal=None).order_by("id").values_list("id", "payer", "confirmed_with")
-    for pk, payer, confirmed_with in rows.iterator(BATCH):
-        state = {"payer": str(payer), "confirmed_with": confirmed_with}
+    rows = Transfer.objects.exclude(journal=None).order_by("id").values_list("id", "payer", "confirmed_with", "outside")
+    for pk, payer, confirmed_with, outside in rows.iterator(BATCH):
+        state = {"payer": str(payer), "confirmed_with": confirmed_with} | ({"outside": str(outside)} if outside else {})
         yield Thing(TRANSFER, str(pk), state, partial("Transfer {}".format, pk))
 
 

@@ -12,7 +12,7 @@ from accounts.web.forms import text_field
 from banking.models.payee import METHOD_KINDS
 from banking.rules.method_numbers import MethodKind
 from banking.rules.names import NameCheck
-from banking.selectors.payees import own_methods, own_payees
+from banking.selectors.payees import outside_payees, own_methods, own_payees
 from banking.services import payees, payment_methods
 from banking.web.forms import number_field
 from paysecure.core.permissions import Permission
@@ -69,7 +69,8 @@ def overview(request: Request) -> HttpResponse:
             )
             return redirect("payees")
     saved = sorted(own_payees(request.actor), key=lambda each: each.payee_name.casefold())
-    return render(request, "banking/payees.html", {"form": form, "payees": saved})
+    outside = sorted(outside_payees(request.actor), key=lambda each: each.payee_name.casefold())
+    return render(request, "banking/payees.html", {"form": form, "payees": saved, "outside": outside})
 
 
 @admits(Door.CUSTOMER, Permission.MANAGE_PAYEES, methods=ACTION)
@@ -96,7 +97,7 @@ def add_method(request: Request, kind: str) -> HttpResponse:
             payment_methods.add_method(actor=request.actor, kind=kind, **form.cleaned_data)
             messages.success(request, _("It is saved. From now on only the end of its number is shown."))
             return redirect("payment_methods")
-    words = {"title": METHOD_KINDS[kind], "lead": _("It is stored encrypted, and our staff cannot see it.")}
+    words = {"title": METHOD_KINDS[kind], "lead": _("It is stored encrypted, and no staff screen shows it.")}
     context = {"form": form, "button": _("Save it"), "back": reverse("payment_methods"), **words}
     return render(request, "accounts/form.html", context)
 
@@ -104,5 +105,5 @@ def add_method(request: Request, kind: str) -> HttpResponse:
 @admits(Door.CUSTOMER, Permission.MANAGE_PAYMENT_METHODS, methods=ACTION)
 def remove_method(request: Request, method_id: UUID) -> HttpResponse:
     payment_methods.remove_method(actor=request.actor, method_id=method_id)
-    messages.success(request, _("The payment method is removed."))
+    messages.success(request, _("The payment method is removed. Payments that you have scheduled to it go on."))
     return redirect("payment_methods")

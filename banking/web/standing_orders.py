@@ -20,7 +20,7 @@ from banking.selectors.standing_orders import PAY
 from banking.selectors.transfers import is_first_payment
 from banking.services import standing_orders
 from banking.services.standing_orders import Schedule
-from banking.web.payment_form import DetailsForm, terms_typed
+from banking.web.payment_form import DetailsForm, OutsideForm, terms_typed
 from paysecure.http.forms import posted
 from paysecure.http.request import Request
 from paysecure.http.routes import ACTION, FORM, Door, admits
@@ -32,6 +32,10 @@ class OrderForm(DetailsForm):
     frequency = forms.ChoiceField(label=_("How often"), choices=FREQUENCIES)
     first_on = day_field(_("First day"), required=True, help_text=_("It is paid as that day begins, weekends too."))
     last_on = day_field(_("Last day (optional)"), help_text=_("With none, it goes on until you cancel it."))
+
+
+class OutsideOrderForm(OutsideForm, OrderForm):
+    pass
 
 
 @admits(Door.CUSTOMER, PAY)
@@ -49,9 +53,9 @@ def _initial(request: Request) -> dict[str, Any]:
 
 
 @admits(Door.CUSTOMER, PAY, methods=FORM)
-def details(request: Request) -> HttpResponse:
+def details(request: Request, is_outside: bool = False) -> HttpResponse:
     actor = request.actor
-    form = OrderForm.for_payer(posted(request), actor, _initial(request))
+    form = (OutsideOrderForm if is_outside else OrderForm).for_payer(posted(request), actor, _initial(request))
     if form.is_valid():
         with form.showing_refusals():
             schedule, key = Schedule(**{name: form.cleaned_data[name] for name in _SCHEDULE}), form.idempotency_key()

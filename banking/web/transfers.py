@@ -15,7 +15,7 @@ from banking.models import Transfer
 from banking.selectors.transfers import is_first_payment, transfer_for
 from banking.services import transfers
 from banking.web.payment_form import DetailsForm as DetailsForm
-from banking.web.payment_form import terms_typed
+from banking.web.payment_form import OutsideForm, terms_typed
 from paysecure.core.permissions import Permission
 from paysecure.http.forms import Form, posted
 from paysecure.http.request import Request
@@ -37,9 +37,9 @@ def _initial(request: Request) -> dict[str, Any]:
 
 
 @admits(Door.CUSTOMER, PAY, methods=FORM)
-def details(request: Request) -> HttpResponse:
+def details(request: Request, is_outside: bool = False) -> HttpResponse:
     actor = request.actor
-    form = DetailsForm.for_payer(posted(request), actor, _initial(request))
+    form = (OutsideForm if is_outside else DetailsForm).for_payer(posted(request), actor, _initial(request))
     if form.is_valid():
         with form.showing_refusals():
             key = form.idempotency_key()
@@ -86,7 +86,8 @@ def confirm(request: Request, transfer_id: UUID) -> HttpResponse:
 
 @admits(Door.CUSTOMER, PAY, methods=ACTION)
 def cancel(request: Request, transfer_id: UUID) -> HttpResponse:
-    transfers.cancel_transfer(actor=request.actor, transfer_id=transfer_id)
+    if transfers.cancel_transfer(actor=request.actor, transfer_id=transfer_id).journal_id:
+        return redirect("transfer", transfer_id)
     messages.info(request, _("The payment is cancelled. No money has moved."))
     return redirect("dashboard")
 

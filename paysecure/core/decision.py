@@ -201,7 +201,7 @@ def _decide_for_staff(
         outcome, reason = Outcome.DENY, Reason.CASE_REQUIRED
     elif _is_stale(actor, permission, at):
         outcome, reason = Outcome.STEP_UP, Reason.FRESH_FACTOR_REQUIRED
-    elif Trait.SECOND in permission.traits and not (resource and resource.only_restricts):
+    elif Trait.SECOND in permission.traits and not (resource and (resource.only_restricts or resource.is_approved)):
         outcome, reason = Outcome.NEEDS_APPROVAL, Reason.SECOND_PERSON_REQUIRED
     else:
         outcome = Outcome.ALLOW

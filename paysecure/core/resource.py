@@ -41,6 +41,8 @@ class Resource:
     consent: Grant | None = None
     # The actor has had a hand in it already, so they cannot be its second person.
     is_conflicted: bool = False
+    # A second person has approved it, so using it needs none.
+    is_approved: bool = False
 
     def live_grant(self, at: datetime) -> Grant | None:
         return self.grant if self.grant and self.grant.is_live(at) else None

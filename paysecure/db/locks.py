@@ -85,6 +85,12 @@ def wait_for_writers(table: str) -> None:
             waited_for &= set(cursor.execute(holders, [table]).fetchall())
 
 
+def give_way() -> None:
+    """Between the transactions of a long job. SQLite has no queue: those who wait try again ten times a second."""
+    if connection.vendor == "sqlite" and not connection.in_atomic_block:
+        time.sleep(0.11)
+
+
 @contextmanager
 def snapshot() -> Iterator[None]:
     """Read the database as it stood at one moment, while writers go on. Nothing may be written inside."""

@@ -30,9 +30,9 @@ class Text(serializers.CharField):
 class Id(Text):
     default_error_messages = {"not_an_id": _("Send an id, as the API lists it.")}
 
-    def run_validation(self, data: Any = serializers.empty) -> UUID:
+    def run_validation(self, data: Any = serializers.empty) -> UUID | None:
         try:
-            return UUID(super().run_validation(data))
+            return UUID(text) if (text := super().run_validation(data)) is not None else None
         except ValueError:
             self.fail("not_an_id")
 

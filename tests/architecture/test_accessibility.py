@@ -9,7 +9,7 @@ from django.contrib.staticfiles import finders
 from django.db import transaction
 from django.test import Client
 
-from banking.models import Loan
+from banking.models import Loan, OutgoingPayment
 from banking.services import own_limits, transfers
 from paysecure.http.routes import Door, entry_of
 from tests.architecture.test_routes import CUSTOMERS, EXPECTED, ROUTES, address
@@ -30,6 +30,7 @@ NOT_BY_ADDRESS = {
     "confirm_email",
     "transfer",
     "demo",
+    "demo_statement",
 }
 
 
@@ -70,6 +71,8 @@ def other_states(bank):
     draft = transfers.prepare_transfer(actor=bank.actor("customer"), order=named, idempotency_key="named")
     for name, transfer in (("wrong name", draft), ("receipt", bank.pay(1)), ("held", pay_large(bank, 2_600_00))):
         yield name, client.get(f"/transfers/{transfer.id}/", follow=True)
+    for payment in OutgoingPayment.objects.all():
+        yield payment.status, bank.browser(payment.transfer.payer.username).get(f"/transfers/{payment.id}/")
     loan = form_on(client.get("/requests/loan/")) | {"plan": plan().id, "account": account.id}
     yield "quote", client.post("/requests/loan/", loan | {"amount": "500", "months": "6"})
     yield "holdings", bank.browser("premium").get("/investments/")

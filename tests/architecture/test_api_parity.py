@@ -15,6 +15,9 @@ UNDER_ANOTHER_NAME = {
     "transfer_cancel": "api_cancel",
     "standing_order_new": "api_standing_orders",
     "add_payment_method": "api_payment_methods",
+    "transfer_outside": "api_transfers",
+    "standing_order_outside": "api_standing_orders",
+    "add_outside_payee": "api_outside_payees",
     "portfolio": "api_portfolios",
 }
 # An app is no browser, and an elevation is a staff power.

@@ -32,7 +32,19 @@ from accounts.models import (
 from accounts.services import invitations, registration, staff_resets
 from audit.models import Alert, Event
 from audit.services.trail import audited
-from banking.models import Entry, MemberImport, Payee, PaymentMethod, StandingOrder, Ticket
+from banking.models import (
+    Entry,
+    MemberImport,
+    OutgoingPayment,
+    OutsideAccount,
+    Payee,
+    PaymentBatch,
+    PaymentMethod,
+    StandingOrder,
+    StatementFile,
+    StatementLine,
+    Ticket,
+)
 from banking.services import consents, transfers
 from paysecure.core import clock
 from paysecure.core.permissions import Permission
@@ -105,6 +117,7 @@ EXPECTED = {
     "forgot": admits(EVERYONE),
     "reset": admits(EVERYONE, query="?token={token}"),
     "demo": admits((), hidden_from=EVERYONE),
+    "demo_statement": admits((), hidden_from=EVERYONE),
     "step_up": admits(ROLES),
     "resume": admits(ROLES),
     "dashboard": admits(EVERYONE),
@@ -393,6 +406,24 @@ EXPECTED = {
     "admin:sign_out_user": ADMIN_UNDER_A_CASE,
     "admin:sign_out_everyone": ADMIN,
     "admin:upload_prices": admits({"analyst"}),
+    **dict.fromkeys(("transfer_outside", "standing_order_outside", "add_outside_payee"), admits(CUSTOMERS)),
+    **dict.fromkeys(
+        ("outside_payments", "api_outside_payments", "api_outside_payees", "api_sponsor"), admits(CUSTOMERS)
+    ),
+    **dict.fromkeys(("remove_outside_payee", "api_remove_outside_payee"), OWNER),
+    "admin:banking_sponsor_changelist": SEE_SETTINGS,
+    "admin:change_sponsor": ADMIN,
+    **{
+        f"admin:banking_{model}_{screen}": SEE_BOOKS
+        for model in ("paymentbatch", "statementfile", "statementline")
+        for screen in ("changelist", "change")
+    },
+    "admin:in_clearing": SEE_BOOKS,
+    "admin:reconciliation": SEE_BOOKS,
+    **{
+        f"admin:{name}": admits({"operator"})
+        for name in ("gather_batch", "download_batch", "give_back", "upload_statement")
+    },
     # No browser here is a trusted one.
     "admin:national_id": admits(()),
 }
@@ -492,6 +523,12 @@ def address(bank, name):
         "held_id": lambda: held().id,
         "consent_id": lambda: consent().id,
         "import_id": lambda: MemberImport.objects.get().id,
+        "outside_id": lambda: OutsideAccount.objects.get(saved_at__isnull=False).id,
+        "batch_id": lambda: PaymentBatch.objects.get().id,
+        "payment_or_batch": lambda: OutgoingPayment.objects.get(status="queued").id,
+        "version": lambda: "09",
+        "file_id": lambda: StatementFile.objects.get().id,
+        "line_id": lambda: StatementLine.objects.get(outcome="suspense").id,
         "key_id": lambda: ApiKey.objects.get().id,
         "name": lambda: "reports.read",
         "elevation_id": lambda: RoleAssignment.objects.get(is_elevation=True).id,
@@ -584,7 +621,11 @@ def test_route(bank, callers, name):
                     transaction.set_rollback(True)
                 if found != "no such method":
                     seen.add(found)
-                    assert recorded == (found != "in" and name != "demo"), (who, method, "the refusal's record")
+                    assert recorded == (found != "in" and not name.startswith("demo")), (
+                        who,
+                        method,
+                        "the refusal's record",
+                    )
             assert seen == {expected(name, who, has_case)}, (who, f"has_case={has_case}")
 
 

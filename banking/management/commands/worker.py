@@ -9,11 +9,20 @@ from banking.management import jobs, loops
 
 _PROMPT_SECONDS = 0.25
 # Each has a thread and a connection of its own, so that a slow download never holds up a code or the seal.
-_SECONDS_BETWEEN = {jobs.run_trail: 1, jobs.run_outward: 1, jobs.run_imports: 2, jobs.run_orders: 10, jobs.run_slow: 30}
+_SECONDS_BETWEEN = {
+    jobs.run_trail: 1,
+    jobs.run_outward: 1,
+    jobs.run_statements: 1,
+    jobs.run_imports: 2,
+    jobs.run_orders: 10,
+    jobs.run_slow: 30,
+}
 
 
 class Command(base.Command):
-    help = "Run the jobs: standing orders, instalments, the seal, alerts, queued mail, and clearing what has expired."
+    help = (
+        "Run the jobs: standing orders, instalments, statements, the seal, alerts, mail, and clearing what has expired."
+    )
 
     def add_arguments(self, parser: argparse.ArgumentParser) -> None:
         parser.add_argument("--once", action="store_true", help="do what is due, then exit")
