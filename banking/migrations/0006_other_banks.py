@@ -269,6 +269,7 @@ class Migration(migrations.Migration):
                 ("sequence", models.BigIntegerField(null=True)),
                 ("page", models.IntegerField()),
                 ("created", models.CharField(max_length=35)),
+                ("first_on", models.DateField()),
                 ("closing_on", models.DateField()),
                 ("opening_minor", models.BigIntegerField()),
                 ("closing_minor", models.BigIntegerField()),

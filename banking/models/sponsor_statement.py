@@ -56,8 +56,10 @@ class StatementFile(models.Model):
 
     @property
     def heads(self) -> list[Head]:
-        stored = (Head(*row) for row in self.contents["heads"])
-        return [head._replace(closing_on=date.fromisoformat(str(head.closing_on))) for head in stored]
+        return [
+            Head(**said | {name: date.fromisoformat(said[name]) for name in ("first_on", "closing_on")})
+            for said in self.contents["heads"]
+        ]
 
 
 class StatementPage(models.Model):
@@ -82,6 +84,7 @@ class SponsorStatement(models.Model):
     sequence = models.BigIntegerField(null=True)
     page = models.IntegerField()
     created = models.CharField(max_length=35)
+    first_on = models.DateField()
     closing_on = models.DateField()
     opening_minor = models.BigIntegerField()
     closing_minor = models.BigIntegerField()

@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 
 class Head(NamedTuple):
-    """What a statement says of itself. It is stored by position, so a new field goes last, with a default."""
+    """What a statement says of itself."""
 
     name: str
     sequence: int | None
     page: int
     created: str
+    # The day of its earliest line, or its last day if it has none.
+    first_on: date
     closing_on: date
     opening_minor: int
     closing_minor: int
@@ -59,11 +61,16 @@ def in_order(links: Iterable[Link]) -> list[Link]:
 
 
 def gaps_in(links: Iterable[Link]) -> list[Gap]:
-    found = []
+    found: list[Gap] = []
     for earlier, later in pairwise(in_order(links)):
         missing_minor = later.head.closing_minor - later.own_minor - earlier.head.closing_minor
         first, second = earlier.head.sequence, later.head.sequence
         skipped = max(second - first - 1, 0) if first is not None and second is not None else 0
-        if missing_minor or skipped:
-            found.append(Gap(earlier, later, missing_minor, skipped))
+        gap = Gap(earlier, later, missing_minor, skipped)
+        # A statement that reaches back over earlier gaps holds the lines that they lack.
+        while gap.missing_minor and found and found[-1].before.head.closing_on >= later.head.first_on:
+            after, _before, also_minor, also_skipped = found.pop()
+            gap = Gap(after, later, gap.missing_minor + also_minor, gap.missing_statements + also_skipped)
+        if gap.missing_minor or gap.missing_statements:
+            found.append(gap)
     return found

@@ -11,8 +11,8 @@ from banking.sample.history import ZONE, account_of
 from paysecure.core import clock
 from paysecure.core.money import Currency
 
-# The routing number is one that is published for testing.
-DETAILS = {"name": "Fictional Sponsor Bank", "account_number": "000987654321", "routing_number": "110000000"}
+# The routing number is made up, with a check digit that fits.
+DETAILS = {"name": "Fictional Sponsor Bank", "account_number": "000987654321", "routing_number": "123456780"}
 # It returns any payment of this amount.
 UNLUCKY_MINOR = 13_00
 _USD = Currency("USD", 2)

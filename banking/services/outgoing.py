@@ -13,7 +13,7 @@ from banking.models import Journal, OutgoingPayment, Transfer
 from banking.models.journal import MAX_REFERENCE_LENGTH, Cause
 from banking.services import paying, payment_notices
 from paysecure.core.errors import Conflict
-from paysecure.core.text import mask_numbers
+from paysecure.core.text import mask_ibans, mask_numbers
 from paysecure.db.batches import batches
 
 Status = OutgoingPayment.Status
@@ -76,7 +76,10 @@ def bring_back(
 ) -> Journal:
     """`text` is the other bank's, so it is shown behind the sign-in and never mailed."""
     transfer, labelled = payment.transfer, act.actor.bank.currency.labelled
-    payment.reason_code, payment.reason_text = code if code.isascii() and code.isalnum() else "", mask_numbers(text)
+    payment.reason_code, payment.reason_text = (
+        code if code.isascii() and code.isalnum() else "",
+        mask_numbers(mask_ibans(text)),
+    )
     journal = _refund(payment, Status.RETURNED, _("Returned: %s") % payment.reason, out_of, amount_minor)
     said = {"code": payment.reason_code, "returned": labelled(amount_minor), **digests.for_event(journal)}
     paying.note(EventType.PAYMENT_RETURNED, act, transfer, justification=reason, **said)

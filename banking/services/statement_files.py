@@ -58,13 +58,21 @@ def _booked(statement: Statement) -> list[camt_entries.Line]:
     return [line for line in statement.lines if line.status == camt_entries.BOOKED and line.amount_minor]
 
 
-def _head(statement: Statement) -> list[Any]:
-    assert statement.opening is not None
-    assert statement.closing is not None
-    booked = [line.amount_minor for line in _booked(statement)]
-    said = (statement.name, statement.sequence, statement.page, statement.created, statement.closing.day)
-    balances = (statement.opening.amount_minor, statement.closing.amount_minor, sum(max(each, 0) for each in booked))
-    return [*said, *balances, len(booked), sum(line.status != camt_entries.BOOKED for line in statement.lines)]
+def _head(statement: Statement) -> dict[str, Any]:
+    """A `Head`, as JSON."""
+    opening, closing, booked = statement.opening, statement.closing, _booked(statement)
+    assert opening is not None
+    assert closing is not None
+    return {
+        **{name: getattr(statement, name) for name in ("name", "sequence", "page", "created")},
+        "first_on": min((line.booked_on for line in booked), default=closing.day),
+        "closing_on": closing.day,
+        "opening_minor": opening.amount_minor,
+        "closing_minor": closing.amount_minor,
+        "credits_minor": sum(max(line.amount_minor, 0) for line in booked),
+        "lines_booked": len(booked),
+        "lines_pending": sum(line.status != camt_entries.BOOKED for line in statement.lines),
+    }
 
 
 def _read(actor: Actor, sponsor: Sponsor, file: IO[bytes]) -> list[Statement]:

@@ -31,7 +31,18 @@ from accounts.models import (
 )
 from accounts.rules.shipped import ROLES
 from accounts.services import enrolment, role_changes, service_registry, user_changes
-from banking.models import Account, AccountGrant, Application, Ticket, Transfer
+from banking.models import (
+    Account,
+    AccountGrant,
+    Application,
+    OutgoingPayment,
+    PaymentBatch,
+    Sponsor,
+    StatementFile,
+    StatementLine,
+    Ticket,
+    Transfer,
+)
 from paysecure.core import clock
 from paysecure.core.permissions import Trait
 from paysecure.http.routes import entry_of
@@ -73,6 +84,7 @@ ASKS_FOR_APPROVAL = {
     },
     "authority_addresses": {"list_urls": "http://127.0.0.1:9/mine.crl"},
     "banking_memberimport_change": {"control_total": "1,000.00"},
+    "change_sponsor": {"account_number": "DE89370400440532013000"},
     "change_loan_plan": {"rate": "8"},
     "add_loan_plan": {
         "name": "Mine",
@@ -134,6 +146,9 @@ RAISES_NOTHING = {
     "ask_about_slip": {},
     "cancel_slip": {},
     "banking_journal_change": {},
+    **{name: {} for name in ("gather_batch", "download_batch", "upload_statement", "banking_statementfile_change")},
+    "give_back": {"code": "RJCT"},
+    "banking_statementline_change": {"to": "differences"},
     "propose_correction": {"debit": "settlement", "credit": "differences", "amount": "1", "reference": "Mine"},
 }
 POSTED = {
@@ -164,6 +179,7 @@ def what_holds_people_back(people):
     return {
         *map(str, Policy.objects.filter(enabled=True).values_list("key", "terms")),
         *map(str, Flow.objects.values_list("key", "roles", "stored_terms")),
+        *Sponsor.objects.values_list("account_number", "routing_number", "bic"),
         *map(str, Institution.objects.values_list("preset", "overrides")),
         *Account.objects.values_list("id", "classification", "owner", "balance_minor"),
         *RoleAssignment.objects.live(clock.now()).filter(role__key="teller").values_list("id", "branch", "expires_at"),
@@ -225,6 +241,11 @@ def test_our_screens(bank, name):
         "ticket_id": lambda: Ticket.objects.get(customer__username="premium").id,
         "transfer_id": lambda: Transfer.objects.get(status="held").id,
         "application_id": lambda: Application.objects.get(customer__username="premium", status="waiting").id,
+        "batch_id": lambda: PaymentBatch.objects.get().id,
+        "version": lambda: "09",
+        "payment_or_batch": lambda: OutgoingPayment.objects.get(status="queued").id,
+        "file_id": lambda: StatementFile.objects.get().id,
+        "line_id": lambda: StatementLine.objects.get(outcome="suspense").id,
         "plan_id": lambda: branches.plan().id,
         "closure_id": lambda: branches.start_closure(bank, bank.account("premium", 1)).id,
         "slip_id": lambda: slip(bank, "withdrawal", 1, customer="premium").id,

@@ -4,8 +4,8 @@ from django.test.utils import CaptureQueriesContext
 
 from accounts.models import Role
 from accounts.services import erasure, user_changes
-from banking.services import payees, payment_methods, tickets
-from tests.support import branches
+from banking.services import outside_payees, payees, payment_methods, tickets
+from tests.support import branches, camt, other_banks
 from tests.support.everyday import prepare, slip
 
 
@@ -76,6 +76,9 @@ LISTS = [
     ("support", "/admin/banking/ticket/"),
     ("moderator", "/admin/banking/transfer/"),
     ("teller", "/admin/banking/cashslip/"),
+    *(("small", path) for path in ("/other-banks/", "/api/v1/outside-payments", "/api/v1/outside-payees")),
+    *(("operator", f"/admin/banking/{path}/") for path in ("paymentbatch/clearing", "statementfile", "statementline")),
+    ("operator", "/admin/reconciliation/"),
     ("operator", "/admin/banking/journal/"),
     ("operator", "/admin/banking/journal/own/cash:MAIN/"),
 ]
@@ -103,6 +106,11 @@ def test_no_list_asks_more_as_it_grows(bank, clock):
         payees.save_payee(**mine, payee_name=name, to_account_number=theirs.number)
         us_account = {"kind": "us_account", "routing_number": "110000000", "number": f"1234{number}"}
         payment_methods.add_method(**mine, label=name, holder=name, **us_account)
+        outside_payees.save_payee(
+            **mine, payee_name=name, to_routing_number="110000000", to_account_number=f"77{number:06}"
+        )
+        other_banks.pay(bank, 1_00, by="small", source=account)
+        other_banks.post(bank, camt.entry(1_00 + number), camt.entry(1_00, to=account.number))
         ticket = tickets.open_ticket(**mine, subject=name, message=name)
         tickets.reply(actor=bank.staff("support"), ticket_id=ticket.id, message=name)
         tickets.add_note(actor=bank.staff("support"), customer_id=customer.id, text=name)

@@ -18,7 +18,7 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
 from accounts.gate.checks import all_routes
-from banking.models import Payee, PaymentMethod, Ticket
+from banking.models import OutsideAccount, Payee, PaymentMethod, Ticket
 from banking.services import consents
 from paysecure.core import clock
 from paysecure.http.routes import Door, entry_of
@@ -93,6 +93,7 @@ def real_values(bank):
         "payee_id": str(Payee.objects.earliest("id").id),
         "method_id": str(PaymentMethod.objects.earliest("id").id),
         "ticket_id": str(Ticket.objects.get(customer__username="customer").id),
+        "outside_id": str(OutsideAccount.objects.get(saved_at__isnull=False).id),
         "method": "totp",
         "factor_id": bank.user("customer").authenticator_apps.get().pk,
     }
@@ -137,6 +138,7 @@ def real_values(bank):
         "acceptLoanOffer": {"method": "totp", "code": bank.totp("customer", 1)},
         **{name: {"amount": "500.00"} for name in ("requestLoan", "quoteLoan")},
         "inviteCustomer": invitation | {"token": portal.tokens("admin")["access_token"]},
+        "saveOutsidePayee": {"to_routing_number": "110000000"},
         "getInventory": {"token": bank.key},
     }
     token = bank.api("customer", fresh=True).client.defaults["HTTP_AUTHORIZATION"].split()[1]
@@ -169,7 +171,8 @@ def test_schemathesis_finds_no_fault_and_no_reply_outside_the_schema(bank, value
             shape = schema.raw_schema["components"]["schemas"][
                 content["content"]["application/json"]["schema"]["$ref"].rpartition("/")[2]
             ]
-            good["body"] = {field: body.get(field, "000000") for field in shape.get("required", ())}
+            payee = [field for field in shape["properties"] if field.startswith("to_") and field in body]
+            good["body"] = {field: body.get(field, "000000") for field in (*shape.get("required", ()), *payee)}
         if send(operation.Case(**good), token) >= 300:
             unreached.add(name)
         assert send(operation.Case(**good), "nonsense") == 401

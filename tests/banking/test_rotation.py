@@ -28,7 +28,7 @@ from paysecure.core.permissions import Permission
 from paysecure.db.archive import Archive
 from paysecure.db.keys import keyring, use
 from paysecure.home import read_keys, write_keys
-from tests.support import members
+from tests.support import camt, members, other_banks
 from tests.support.admin import code_of
 from tests.support.door import Door
 from tests.support.oauth import load
@@ -69,6 +69,8 @@ def test_nothing_is_left_under_the_old_key_and_nothing_that_was_open_closes(bank
     services = f"- {{name: Shop, client_id: shop, client_secret: {secret}, redirect_uris: 'https://shop.example/'}}"
     load(services)
     members.draft(bank)
+    other_banks.approve(bank, other_banks.upload(bank, camt.entry(7_00, to=bank.account("customer2").number)))
+    outside = other_banks.pay(bank, 1_00)
     (asked := ResetRequest()).content = {"name": "premium", "origin": {"channel": "web"}}
     asked.save()
     door, api = Door(bank, "customer").password().answer(), bank.api("customer")
@@ -84,6 +86,10 @@ def test_nothing_is_left_under_the_old_key_and_nothing_that_was_open_closes(bank
     assert Door(bank, "customer", client=door.sign_out().client).password().answer(code=bank.totp("customer", 1)).is_in
     assert bank.subjects("customer").count("A sign-in from a new device") == 1, "the browser is still known"
     assert bank.pay(5_00).status == "completed"
+    assert other_banks.pay(bank, 1_00).outside == outside.outside, "the payee is still known"
+    assert outside.id.hex in other_banks.download(bank, other_banks.send(bank)).decode()
+    jobs.run_statements()
+    assert bank.account("customer2").entries.latest("sequence").amount_minor == 7_00
     revoked = Client().post("/oauth/revoke", {"token": "x", "client_id": "shop", "client_secret": secret})
     assert (revoked.status_code, load(services)) == (200, {"shop": "unchanged"})
     assert "Generation 3 is in use" in rotate()

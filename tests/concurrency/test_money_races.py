@@ -63,3 +63,15 @@ def test_managers_approvers_workers_and_customers_at_once_open_pay_out_collect_a
         "left": 1_000_00 - 2 * 106_06,
     }
     assert "The books are sound" in installed.run("verify")
+
+
+def test_customers_operators_and_workers_at_once_send_settle_and_credit_once(race, installed):
+    assert race(script="other_bank_races") == {
+        "cancelled": [{"cancelled": 3}, 80_00],
+        "sent or cancelled": True,
+        "approved": {"approved": 2},
+        "workers": {"None": 2, "cancelled": 1},
+        "assigned": {"approved": 1, "request_stale": 1},
+        "balances": [130_00, 35_00],
+    }
+    assert "The books are sound" in installed.run("verify")
