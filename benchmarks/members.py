@@ -8,14 +8,13 @@ With DATABASE_URL set, it uses that database, which must be empty.
 import argparse
 import csv
 import os
-import subprocess
-import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import openpyxl
+
+from benchmarks.steps import step
 
 _APPROVE = """
 from accounts.access import actors
@@ -48,16 +47,6 @@ def _write(path: Path, count: int) -> None:
     book.save(path)
 
 
-def _step(name: str, *arguments: str) -> None:
-    started = time.monotonic()
-    process = subprocess.Popen([sys.executable, "-m", "paysecure", *arguments], stdout=subprocess.DEVNULL)  # noqa: S603
-    _pid, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{name} failed.")
-    sys.stdout.write(f"{name:<12}{time.monotonic() - started:7.1f} s{usage.ru_maxrss / 1024:6.0f} MB\n")
-    sys.stdout.flush()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int, nargs="?", default=100_000)
@@ -66,16 +55,16 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["PAYSECURE_HOME"] = f"{folder}/home"
         _write(path := Path(folder, "members.xlsx" if options.xlsx else "members.csv"), options.count)
-        _step("init", "init", "--name=Benchmark", "--currency=USD", "--time-zone=UTC", "--admin-email=it@bank.example")
-        _step("read, file", "import_members", str(path))
-        _step("approve", "shell", "-c", _APPROVE)
-        _step("bring in", "shell", "-c", _JOB + "admitting.admit_approved(actor=jobs._worker())")
-        _step("seal", "shell", "-c", _JOB + "jobs.run_trail()")
-        _step("verify", "verify", "-v0")
-        _step("backup", "backup", f"{folder}/backup")
+        step("init", "init", "--name=Benchmark", "--currency=USD", "--time-zone=UTC", "--admin-email=it@bank.example")
+        step("read, file", "import_members", str(path))
+        step("approve", "shell", "-c", _APPROVE)
+        step("bring in", "shell", "-c", _JOB + "admitting.admit_approved(actor=jobs._worker())")
+        step("seal", "shell", "-c", _JOB + "jobs.run_trail()")
+        step("verify", "verify", "-v0")
+        step("backup", "backup", f"{folder}/backup")
         os.environ["PAYSECURE_HOME"] = f"{folder}/restored"
         os.environ.pop("DATABASE_URL", None)
-        _step("restore", "restore", "-v0", f"{folder}/backup")
+        step("restore", "restore", "-v0", f"{folder}/backup")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from paysecure.core.permissions import Permission
 
 _UNDER = {
     **dict.fromkeys(("", "requests", "loans", "investments", "closures"), "accounts"),
-    **dict.fromkeys(("scheduled", "payees", "payment-methods", "limits"), "transfers"),
+    **dict.fromkeys(("scheduled", "other-banks", "payees", "payment-methods", "limits"), "transfers"),
 }
 _TRAIL = (Permission.VIEW_TRAIL, Permission.VIEW_CUSTOMER_TRAIL)
 

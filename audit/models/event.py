@@ -187,6 +187,7 @@ class EventType(models.TextChoices):
     PAYMENT_RETURNED = "payment_returned", _("Payment to another bank returned")
     PAYMENT_STOPPED = "payment_stopped", _("Queued payment stopped by the bank")
     SPONSOR_STATEMENT_READ = "sponsor_statement_read", _("Sponsor's statement read")
+    SPONSOR_STATEMENT_TAKEN = "sponsor_statement_taken", _("Sponsor's statement taken for posting")
     SPONSOR_STATEMENT_POSTED = "sponsor_statement_posted", _("Sponsor's statement posted")
     SPONSOR_STATEMENT_FAILED = "sponsor_statement_failed", _("Sponsor's statement could not be posted")
     LINE_POSTED = "line_posted", _("Line of the sponsor's statement posted")

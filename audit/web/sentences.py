@@ -176,6 +176,7 @@ SENTENCES: dict[str, Any] = {
     E.PAYMENT_RETURNED: _("A payment to another bank came back to an account of %(whom)s."),
     E.PAYMENT_STOPPED: _("%(who)s approved stopping a queued payment from an account of %(whom)s."),
     E.SPONSOR_STATEMENT_READ: _("%(who)s had a statement of the sponsor's read."),
+    E.SPONSOR_STATEMENT_TAKEN: _("The new lines of an approved statement were taken for posting."),
     E.SPONSOR_STATEMENT_POSTED: _("An approved statement of the sponsor's was posted."),
     E.SPONSOR_STATEMENT_FAILED: _("An approved statement of the sponsor's could not be posted."),
     E.LINE_POSTED: _("A line of the sponsor's statement was posted to the bank's own accounts."),

@@ -16,9 +16,9 @@ from paysecure.db.sealed import Sealed
 
 # ISO 20022's codes, and the US ACH codes that sponsors pass on.
 _REASONS: dict[tuple[str, ...], Any] = {
-    ("AC01", "AC03", "R03", "R04"): _("The account number is wrong, or there is no such account."),
-    ("AC04", "R02"): _("The account is closed."),
-    ("AC06", "R16"): _("The account is blocked."),
+    ("AC01", "AC03", "R03", "R04"): _("The payee's account number is wrong, or there is no such account."),
+    ("AC04", "R02"): _("The payee's account is closed."),
+    ("AC06", "R16"): _("The payee's account is blocked."),
     ("AG01", "R20"): _("That account cannot take this kind of payment."),
     ("AM03",): _("That account cannot take this currency."),
     ("AM05", "DUPL", "R24"): _("It was taken for a duplicate."),
@@ -27,7 +27,7 @@ _REASONS: dict[tuple[str, ...], Any] = {
     ("BE04",): _("The payee's address is missing."),
     ("CNOR", "RC01", "R13"): _("The payee's bank cannot be reached."),
     ("FOCR", "R06"): _("It was called back."),
-    ("MD07", "R15"): _("The account's holder has died."),
+    ("MD07", "R15"): _("The payee has died."),
     ("MS02", "R23"): _("The payee refused it."),
     ("RR01", "RR02", "RR03", "RR04"): _("The other bank could not take it, for a legal reason."),
     ("RJCT",): _("The bank that sends our payments refused it."),

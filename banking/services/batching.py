@@ -162,6 +162,8 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
 def _apply(act: Act, terms: Terms, reason: str) -> None:
     batch, sponsor, bank, now = _batch(terms), the_sponsor(), act.actor.bank, clock.now()
     payments = _contents(batch)
+    # Before anything is encrypted, so that a rotation of the keys waits for this transaction.
+    record(EventType.BATCH_APPROVED, act, justification=reason, **_figures(act.actor, batch))
     account = pain_file.Numbers(sponsor.account_number, sponsor.is_iban, sponsor.routing_number, sponsor.bic)
     today, orders = now.astimezone(Branch.objects.get(code=MAIN_BRANCH).zone).date(), list(map(_as_ordered, payments))
     said = pain_file.Batch(batch.id.hex, now, today, bank.name, account, bank.currency, orders)
@@ -172,7 +174,6 @@ def _apply(act: Act, terms: Terms, reason: str) -> None:
     batch.payments.update(status=OutgoingPayment.Status.SENT, order_sealed="")
     batch.status, batch.approved_at = Status.APPROVED, now
     batch.save(update_fields=["status", "approved_at"])
-    record(EventType.BATCH_APPROVED, act, justification=reason, **_figures(act.actor, batch))
     outgoing.note_all(EventType.PAYMENT_SENT, act, payments)
 
 

@@ -51,6 +51,8 @@ def _take(act: Act, file: StatementFile) -> None:
     found = statement_sorting.sort(file)
     new = [each for each in found.lines if each.counts_in]
     with audited(act):
+        # Before anything is encrypted, so that a rotation of the keys waits for this transaction.
+        record(EventType.SPONSOR_STATEMENT_TAKEN, act, count=len(new), repeats=len(found.lines) - len(new))
         ids = _keep_statements(file, found)
         for some in batches(enumerate(new)):
             rows = []

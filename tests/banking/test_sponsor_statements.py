@@ -86,16 +86,16 @@ def test_a_day_is_previewed_approved_and_posted(bank):
     api = bank.api("customer")
     assert api.get(f"transfers/{bad.id}").json()["returned"] == {
         "code": "AC04",
-        "reason": "The account is closed.",
+        "reason": "The payee's account is closed.",
         "detail": "<b>Closed</b> ••••2606",
     }
     assert "&lt;b&gt;Closed" in text(bank.browser("customer").get(f"/transfers/{bad.id}/"))
     (mail,) = bank.mail("customer")
-    assert ("The account is closed." in mail["body"], "Closed<" in mail["body"]) == (True, False)
+    assert ("The payee's account is closed." in mail["body"], "Closed<" in mail["body"]) == (True, False)
     salary, returned = api.get(f"accounts/{bank.account('customer').id}/transactions").json()["results"][:2]
     assert (salary["description"], returned["reference"]) == (
         "From Fictional Works",
-        "Returned: The account is closed.",
+        "Returned: The payee's account is closed.",
     )
     assert {each.details["approval"] for each in bank.events(event_type="account_credited")} == {str(request.id)}
     assert (differences(bank), faults()) == ([], [])

@@ -79,10 +79,10 @@ def test_money_goes_out_and_comes_in(installed, visit, tmp_path):
         customer.page.reload()
         customer.sees("Payment settled")
         customer.page.goto(returns)
-        customer.sees("Payment returned", "The account is closed.")
+        customer.sees("Payment returned", "The payee's account is closed.")
         customer.look("outside-returned")
         customer.follow("See the account")
-        customer.sees("From Fictional Works Inc", "+2,150.00", "Returned: The account is closed.")
+        customer.sees("From Fictional Works Inc", "+2,150.00", "Returned: The payee's account is closed.")
         customer.page.goto("/other-banks/")
         customer.look("other-banks")
 
