@@ -1,6 +1,6 @@
 """One entry of a camt.053 statement, as a line, or as a line for each payment that it batches."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from django.utils.translation import gettext as _
@@ -20,7 +20,7 @@ _FAMILY = "BkTxCd/Domn/Fmly/SubFmlyCd"
 _CREDITED = ("RltdPties/CdtrAcct/Id/IBAN", "RltdPties/CdtrAcct/Id/Othr/Id")
 _TEXTS = ("RmtInf/Ustrd", "RmtInf/Strd/CdtrRefInf/Ref", "RmtInf/Strd/AddtlRmtInf")
 _BATCHES = ("NtryDtls/Btch/PmtInfId", "NtryDtls/Btch/MsgId")
-_CHARGES = ("Chrgs/Amt", "Chrgs/Rcrd/Amt")
+_CHARGES = ("Chrgs/Amt", "Chrgs/Rcrd/Amt", "Chrgs/TtlChrgsAndTaxAmt")
 _REASONS = ("RtrInf/Rsn/Cd", "RtrInf/Rsn/Prtry")
 
 
@@ -35,6 +35,7 @@ ENTRY_FIELDS = (
     *("BookgDt/Dt", "BookgDt/DtTm", "ValDt/Dt", "ValDt/DtTm", "NtryDtls/Btch/NbOfTxs", *_BATCHES, *_CHARGES),
 )
 DETAIL_FIELDS = (
+    *_CHARGES,
     *("CdtDbtInd", "Refs/AcctSvcrRef", "Refs/EndToEndId", "Refs/PmtInfId", "Refs/MsgId", "AddtlTxInf", _FAMILY),
     *("RtrInf/AddtlInf", "RtrInf/OrgnlBkTxCd/Domn/Cd", *_REASONS, *_AMOUNTS, *_CREDITED, *_TEXTS, *_PAYERS, *_PAYEES),
 )
@@ -71,6 +72,7 @@ class Detail(NamedTuple):
 
     line: int
     amounts: tuple[tuple[str, str], ...]
+    charges: tuple[tuple[str, str], ...]
     indicator: str
     said: Line
 
@@ -78,6 +80,12 @@ class Detail(NamedTuple):
 def _reference(record: Record, path: str) -> str:
     text = scrub(record.one(path), 70)
     return "" if text.upper() in _NO_REFERENCE else text
+
+
+def _charges_on(record: Record) -> tuple[tuple[str, str], ...]:
+    """Each with its currency. Their total counts only where they are not listed."""
+    path = next((path for path in _CHARGES if record.all(path)), "")
+    return tuple(zip(record.all(f"{path}@Ccy"), record.all(path), strict=False))
 
 
 def detail_of(record: Record) -> Detail:
@@ -95,7 +103,7 @@ def detail_of(record: Record) -> Detail:
         return_text=scrub(" ".join(record.all("RtrInf/AddtlInf")), 140),
     )
     amounts = tuple((record.one(f"{path}@Ccy"), text) for path in _AMOUNTS if (text := record.one(path)))
-    return Detail(record.line, amounts, record.one("CdtDbtInd"), said)
+    return Detail(record.line, amounts, _charges_on(record), record.one("CdtDbtInd"), said)
 
 
 def _share_of(detail: Detail, whole: Line, currency: Currency) -> int | None:
@@ -113,28 +121,51 @@ def _part(whole: Line, detail: Detail, amount_minor: int) -> Line:
         currency=whole.currency,
         booked_on=whole.booked_on,
         status=whole.status,
-        bank_reference=whole.bank_reference or said.bank_reference,
+        bank_reference=" ".join(dict.fromkeys(filter(None, (whole.bank_reference, said.bank_reference)))),
         batch_id=said.batch_id or whole.batch_id,
-        text=said.text or whole.text,
         is_return=said.is_return or whole.is_return,
     )
+
+
+def _charges(record: Record, details: Sequence[Detail], currency: Currency) -> set[int]:
+    """What they may come to. Banks give them on the entry, on its payments, or on both, apart or again."""
+
+    def total(charges: Iterable[tuple[str, str]]) -> int:
+        return sum(minor_of(record.line, text, currency) for code, text in charges if code == currency.code)
+
+    own, theirs = total(_charges_on(record)), total(each for detail in details for each in detail.charges)
+    return {own, theirs, own + theirs} - {0}
+
+
+def _charged(whole: Line, rest_minor: int) -> Line:
+    return whole._replace(amount_minor=rest_minor, batch_id="", text="Charges", is_return=False)
+
+
+def _single(record: Record, whole: Line, detail: Detail, currency: Currency) -> list[Line]:
+    """What was booked is the entry's amount. Its one detail may be in another currency, or before charges."""
+    line = _part(whole, detail, whole.amount_minor)._replace(text=detail.said.text or whole.text)
+    if (share := _share_of(detail, whole, currency)) is None:
+        return [line]
+    if share < 0 and share - whole.amount_minor in _charges(record, [detail], currency):
+        return [line._replace(amount_minor=share), _charged(whole, whole.amount_minor - share)]
+    # More came in than its one payer sent, so the rest is somebody else's.
+    return [line._replace(is_unsplit=whole.amount_minor > share >= 0)]
 
 
 def _split(record: Record, whole: Line, details: Sequence[Detail], currency: Currency) -> list[Line]:
     count = sum(whole_number(record.line, each) for each in record.all("NtryDtls/Btch/NbOfTxs"))
     if count <= 1 and len(details) <= 1:
-        # Its one detail may be in another currency, or before charges. What was booked is the entry's amount.
-        return [_part(whole, details[0], whole.amount_minor) if details else whole]
+        return _single(record, whole, details[0], currency) if details else [whole]
+    unsplit = whole._replace(batch_id=whole.batch_id or next((x.said.batch_id for x in details), ""), is_unsplit=True)
     shares = [share for each in details if (share := _share_of(each, whole, currency)) is not None]
     if len(shares) < max(count, len(details)):
-        batch_id = whole.batch_id or next((each.said.batch_id for each in details), "")
-        return [whole._replace(batch_id=batch_id, is_unsplit=True)]
+        return [unsplit]
+    # None of them takes the entry's own words, which may be about any one of them.
     parts = [_part(whole, detail, share) for detail, share in zip(details, shares, strict=True)]
     if not (rest_minor := whole.amount_minor - sum(shares)):
         return parts
-    is_in_currency = set(record.all(*(f"{path}@Ccy" for path in _CHARGES))) == {currency.code}
-    if is_in_currency and -rest_minor == sum(minor_of(record.line, each, currency) for each in record.all(*_CHARGES)):
-        return [*parts, whole._replace(amount_minor=rest_minor, batch_id="", text="Charges", is_return=False)]
+    if charges := _charges(record, details, currency):
+        return [*parts, _charged(whole, rest_minor)] if -rest_minor in charges else [unsplit]
     words = _("The totals do not add up. This entry is for %(whole)s, and its payments come to %(parts)s.")
     facts = {"whole": currency.labelled(whole.amount_minor), "parts": currency.labelled(sum(shares))}
     raise fault(record.line, words % facts)

@@ -265,6 +265,7 @@ class Migration(migrations.Migration):
             name="SponsorStatement",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("account", models.CharField(max_length=34)),
                 ("name", models.CharField(max_length=35)),
                 ("sequence", models.BigIntegerField(null=True)),
                 ("page", models.IntegerField()),

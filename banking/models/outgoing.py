@@ -67,6 +67,11 @@ class PaymentBatch(models.Model):
         return self.Status.DROPPED if is_over else self.Status(self.status)
 
     @property
+    def has_given_back(self) -> bool:
+        """Whether a payment in its file came back out of clearing, with no debit at the sponsor."""
+        return self.payments.filter(status="returned", is_in_clearing=False, settled_on=None).exists()
+
+    @property
     def short_id(self) -> str:
         return self.id.hex[:8]
 

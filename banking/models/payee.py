@@ -55,19 +55,18 @@ class PaymentMethod(models.Model):
     added_at = models.DateTimeField()
 
     # `kind`, `label`, `holder`, `number` and `routing_number`.
-    details = Sealed[dict[str, str]]("details_sealed", "payment-method:{0.owner_id}:{0.id}")
+    details = Sealed[dict[str, str]]("details_sealed", "payment-method:{0.owner_id}:{0.id}", moves_money=True)
 
     class Meta:
         default_permissions = ()
 
 
 class OutsideAccount(models.Model):
-    """An account at another bank that one customer has named. It has one row however they named it, so that the
-    fraud rules know it again."""
+    """An account at another bank that one customer has named, whether typed, saved or as a payment method."""
 
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
     owner = models.ForeignKey(User, models.PROTECT, related_name="+", db_index=False)
-    # A keyed digest of the owner and the numbers.
+    # A keyed digest of the owner and the numbers, less any padding. The fraud rules know it again by this.
     fingerprint = models.CharField(max_length=64)
     numbers_sealed = models.TextField()
     # These two are set while it is among their payees.
@@ -75,7 +74,7 @@ class OutsideAccount(models.Model):
     saved_at = models.DateTimeField(null=True)
 
     # `number`, and `routing_number`, which is empty for an IBAN.
-    numbers = Sealed[dict[str, str]]("numbers_sealed", "outside-account:{0.owner_id}:{0.id}")
+    numbers = Sealed[dict[str, str]]("numbers_sealed", "outside-account:{0.owner_id}:{0.id}", moves_money=True)
 
     class Meta:
         default_permissions = ()

@@ -80,6 +80,8 @@ class SponsorStatement(models.Model):
     """One that was approved and said something new. It has each field of its `Head`."""
 
     file = models.ForeignKey(StatementFile, models.PROTECT, related_name="statements")
+    # Ours at the sponsor. Statements follow on only within one.
+    account = models.CharField(max_length=34)
     name = models.CharField(max_length=35)
     sequence = models.BigIntegerField(null=True)
     page = models.IntegerField()

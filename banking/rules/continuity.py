@@ -32,7 +32,11 @@ class Head(NamedTuple):
         """By its figures, because a statement that is issued again may word its lines differently."""
         figures = ("closing_on", "page", "opening_minor", "closing_minor", "credits_minor")
         is_numbered_apart = None not in (self.sequence, other.sequence) and self.sequence != other.sequence
-        return not is_numbered_apart and all(getattr(self, name) == getattr(other, name) for name in figures)
+        # One that ends where it began could as well follow the other.
+        could_follow = self.name != other.name and self.opening_minor == self.closing_minor and self.credits_minor
+        return not (is_numbered_apart or could_follow) and all(
+            getattr(self, name) == getattr(other, name) for name in figures
+        )
 
 
 @dataclass(eq=False)
@@ -54,6 +58,10 @@ class Gap(NamedTuple):
     missing_minor: int
     # By their numbers. Statements can be missing while the balances agree.
     missing_statements: int
+
+    def lacks(self, sequence: int | None) -> bool:
+        first, last = self.after.head.sequence or 0, self.before.head.sequence or 0
+        return bool(self.missing_statements) and first < (sequence or 0) < last
 
 
 def in_order(links: Iterable[Link]) -> list[Link]:

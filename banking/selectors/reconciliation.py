@@ -10,7 +10,7 @@ from django.db.models import Count, Sum
 from django.utils.translation import gettext as _
 
 from audit.services.enforcement import require
-from banking.models import Account, Entry, SponsorStatement, StatementLine
+from banking.models import Account, Entry, Sponsor, SponsorStatement, StatementLine
 from banking.rules import continuity
 from banking.rules.continuity import Head
 from banking.selectors import outgoing, suspense
@@ -49,15 +49,11 @@ class Reconciliation:
         return self.difference_minor - sum(each.amount_minor for each in self.differences)
 
 
-def gaps(actor: Actor) -> list[Difference]:
-    """The caller has asked the decision."""
-    found = continuity.gaps_in(each.link for each in SponsorStatement.objects.all())
-    return [Difference("gap", gap_in_words(actor, gap), gap.missing_minor) for gap in found]
-
-
 def _reconcile(actor: Actor, cursor: str) -> Reconciliation:
     settlement, labelled = Account.objects.get(kind=Account.Kind.SETTLEMENT), actor.bank.currency.labelled
-    statements, others = list(SponsorStatement.objects.all()), settlement.entries.filter(journal__arrived_line=None)
+    account = Sponsor.objects.values_list("account_number", flat=True).first() or ""
+    statements = list(SponsorStatement.objects.filter(account=account))
+    others = settlement.entries.exclude(journal__arrived_line__counts_in__account=account)
     links, differences = continuity.in_order(each.link for each in statements), []
     if links:
         began_at, opening_minor = min(each.taken_at for each in statements), links[0].head.opening_minor
@@ -66,11 +62,12 @@ def _reconcile(actor: Actor, cursor: str) -> Reconciliation:
         words = _("The first statement opens at %(theirs)s. Before it was posted, the books had %(ours)s.")
         words %= {"theirs": labelled(opening_minor), "ours": labelled(-before)}
         differences += [Difference("opening", words, opening_minor + before)] if opening_minor + before else []
-    differences += gaps(actor)
+    differences += [Difference("gap", gap_in_words(actor, gap), gap.missing_minor) for gap in continuity.gaps_in(links)]
+    unposted = StatementLine.objects.filter(journal=None, counts_in__account=account)
     for kind, rows, words in (
         (
             "unposted",
-            StatementLine.objects.filter(journal=None),
+            unposted,
             _("Approved lines that the worker has yet to post: %d."),
         ),
         ("postings", others, _("Postings to the settlement account that came from no statement: %d.")),

@@ -122,11 +122,7 @@ def _previewed(line: Line, route: Route) -> Row:
     note = mask(route.account.number) if route.account else str(Doubt(route.doubt).label) if route.doubt else ""
     if len(route.payments) > 1:
         note = _("Payments of one batch: %d") % len(route.payments)
-    # What a payment says is its customer's, so only its id is shown.
-    said = Line(end_to_end_id=line.end_to_end_id, return_code=line.return_code) if route.payments else line
-    return Row(
-        date.fromisoformat(line.booked_on), line.amount_minor, str(route.outcome.label), note, suspense.for_staff(said)
-    )
+    return Row(date.fromisoformat(line.booked_on), line.amount_minor, str(route.outcome.label), note, line)
 
 
 def _totals(found: Iterable[tuple[str, int, int]]) -> list[Total]:
@@ -148,6 +144,8 @@ def _preview(actor: Actor, file: StatementFile, asked: int) -> Shown:
         sizes[route.outcome] += line.amount_minor
         if place in wanted:
             rows.append(_previewed(line, route))
+    masked = suspense.for_staff([row.said for row in rows if row.said])
+    rows = [row._replace(said=said) for row, said in zip(rows, masked, strict=True)]
     totals = _totals((outcome, count, sizes[outcome]) for outcome, count in counts.items())
     return Shown(file, file.heads, totals, rows, page, pages, warnings_of(actor, found), found.is_news)
 

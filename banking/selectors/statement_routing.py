@@ -39,6 +39,17 @@ def id_in(text: str) -> UUID | None:
     return UUID(text) if re.fullmatch("[0-9a-fA-F]{32}", text) else None
 
 
+def number_named(line: Line, our_number: str) -> set[str]:
+    """As the creditor's account. A sponsor may give each customer an IBAN that ends in their number."""
+    named = line.payee_account.replace(" ", "").upper()
+    number = read_number(named[-12:] if named[:2].isalpha() else named)
+    return {number} if number and named != our_number else set()
+
+
+def numbers_quoted(line: Line, our_number: str) -> set[str]:
+    return (numbers_in(line.text) | numbers_in(line.end_to_end_id)) - {our_number}
+
+
 class Router:
     """It remembers what it has routed, so that a payment settles once and comes back once."""
 
@@ -51,19 +62,11 @@ class Router:
         self._returned: set[UUID] = set()
         self._room: dict[UUID, int] = {}
 
-    def _named(self, line: Line) -> set[str]:
-        """A sponsor may give each customer an IBAN that ends in their number."""
-        named = line.payee_account.replace(" ", "").upper()
-        number = read_number(named[-12:] if named[:2].isalpha() else named)
-        return {number} if number and named != self._our_number else set()
-
-    def _quoted(self, line: Line) -> set[str]:
-        return (numbers_in(line.text) | numbers_in(line.end_to_end_id)) - {self._our_number}
-
     def routes(self, lines: Sequence[Line]) -> list[Route]:
         """For as many as one query can ask about."""
         self._payments = {each.id: each for each in payments().filter(id__in={id_in(x.end_to_end_id) for x in lines})}
-        numbers = {number for x in lines if x.amount_minor > 0 for number in self._named(x) | self._quoted(x)}
+        ours, paid_in = self._our_number, (line for line in lines if line.amount_minor > 0)
+        numbers = {number for line in paid_in for number in number_named(line, ours) | numbers_quoted(line, ours)}
         self._accounts = {
             account.number: account
             for some in batches(numbers)
@@ -100,12 +103,14 @@ class Router:
         return Route(Outcome.RETURNED, payments=[payment])
 
     def _credit(self, line: Line) -> Route:
-        if payment := self._payments.get(id_in(line.end_to_end_id)):
+        named = number_named(line, self._our_number) & self._accounts.keys()
+        # One that went out through the sponsor to an account here keeps its id, and is no return.
+        if (payment := self._payments.get(id_in(line.end_to_end_id))) and (line.is_return or not named):
             return self._return(line, payment)
         if line.is_return or line.is_unsplit:
             # The account that a return names is the one that was to be paid.
             return to_suspense(Doubt.NO_PAYMENT if line.is_return else Doubt.UNSPLIT)
-        numbers = (self._named(line) & self._accounts.keys()) or (self._quoted(line) & self._accounts.keys())
+        numbers = named or (numbers_quoted(line, self._our_number) & self._accounts.keys())
         if len(numbers) != 1:
             return to_suspense(Doubt.SEVERAL_ACCOUNTS if numbers else Doubt.NO_ACCOUNT)
         doubt = self._obstacle(account := self._accounts[numbers.pop()], line)

@@ -60,19 +60,19 @@ def lines_of(file: StatementFile) -> Iterator[Line]:
 
 def likeness_of(account: str, line: Line) -> str:
     """It is stored, so it can never change. The sponsor's reference stands for the wording, where there is one."""
-    wording = [line.bank_reference] if line.bank_reference else ["", line.text, line.payer, line.payee_account]
-    said = [account, line.booked_on, line.amount_minor, line.end_to_end_id, *wording]
+    wording = [line.bank_reference] if line.bank_reference else ["", line.text, line.payer]
+    said = [account, line.booked_on, line.amount_minor, line.end_to_end_id, line.payee_account, *wording]
     return hashlib.sha256(json.dumps(said).encode()).hexdigest()[:40]
 
 
 class _Sorter:
     def __init__(self, account: str) -> None:
-        self.found = Sorting(links={each.id: each.link for each in SponsorStatement.objects.all()})
+        self.found = Sorting(links={each.id: each.link for each in SponsorStatement.objects.filter(account=account)})
         self._account = account
         self._arrivals = count((SponsorStatement.objects.aggregate(last=Max("id"))["last"] or 0) + 1)
         # Where each known line counts: those stored that were looked up, and those new in this file.
         self._counts_in: dict[Key, Link] = {}
-        self._new_amounts: Counter[tuple[str, int]] = Counter()
+        self._new: list[tuple[str, int, Link]] = []
 
     def _keys_of(self, lines: list[Line]) -> list[Key]:
         seen, keys = Counter[str](), []
@@ -85,30 +85,34 @@ class _Sorter:
                 self._counts_in.setdefault((likeness, occurrence), self.found.links[statement_id])
         return keys
 
-    def _amounts_known(self, lines: list[Line]) -> Counter[tuple[str, int]]:
-        known = self._new_amounts.copy()
-        for days in batches({line.booked_on for line in lines}):
-            stored = StatementLine.objects.filter(booked_on__in=days).values_list("booked_on", "amount_minor")
-            known.update({(str(day), amount): many for day, amount, many in stored.annotate(Count("id"))})
-        return known
+    def _unmatched(self, lines: list[Line], keys: list[Key], among: set[Link]) -> Counter[tuple[str, int]]:
+        """The days and amounts of the known lines that count in those statements, and that these are not."""
+        known = Counter((day, amount) for day, amount, link in self._new if link in among)
+        for days in batches({line.booked_on for line in lines} if among else ()):
+            stored = StatementLine.objects.filter(booked_on__in=days).values_list(
+                "booked_on", "amount_minor", "counts_in"
+            )
+            for day, amount, statement_id, many in stored.annotate(Count("id")):
+                known[str(day), amount] += many * (self.found.links.get(statement_id) in among)
+        matched = (line for line, key in zip(lines, keys, strict=True) if self._counts_in.get(key) in among)
+        return known - Counter((line.booked_on, line.amount_minor) for line in matched)
 
     def _weigh(self, link: Link, lines: list[Line], keys: list[Key]) -> list[Sorted]:
         """Likeness decides, and the balances are a second witness. Where the two disagree, a line is in doubt."""
-        earlier = [each for each in self.found.links.values() if each.place < link.place]
-        last_minor = max(earlier, key=lambda each: each.place).head.closing_minor if earlier else None
-        repeats = [line for line, key in zip(lines, keys, strict=True) if key in self._counts_in]
-        repeated_minor, opening_minor = sum(each.amount_minor for each in repeats), link.head.opening_minor
-        begins_anew = opening_minor == last_minor and repeated_minor != 0
-        unmatched = Counter[tuple[str, int]]()
-        if last_minor not in (opening_minor, opening_minor + repeated_minor):
-            unmatched = self._amounts_known(lines) - Counter((each.booked_on, each.amount_minor) for each in repeats)
+        head, others = link.head, self.found.links.values()
+        earlier = continuity.in_order(each for each in others if each.place < link.place)
+        same_days = {x for x in others if x.head.first_on <= head.closing_on and head.first_on <= x.head.closing_on}
+        # It starts where the last one ended, and that is not also where one about the same days started.
+        begins_anew = bool(earlier) and earlier[-1].head.closing_minor == head.opening_minor
+        begins_anew &= all(x.head.opening_minor != head.opening_minor for x in same_days.intersection(earlier))
+        unmatched = self._unmatched(lines, keys, same_days.difference(earlier if begins_anew else ()))
 
         found, occurrences = [], dict(keys)
         for line, key in zip(lines, keys, strict=True):
             if key not in self._counts_in:
                 unmatched[day_and_amount := (line.booked_on, line.amount_minor)] -= 1
                 found.append(Sorted(line, key, link, looks_posted=unmatched[day_and_amount] >= 0))
-            elif begins_anew and not line.bank_reference and self._counts_in[key].place < link.place:
+            elif begins_anew and self._counts_in[key].place < link.place:
                 likeness = key[0]
                 occurrences[likeness] = next(
                     n for n in count(occurrences[likeness] + 1) if (likeness, n) not in self._counts_in
@@ -125,13 +129,14 @@ class _Sorter:
             found.taken.append(None)
             return
         found.lines += (weighed := self._weigh(link, lines, self._keys_of(lines)))
-        if weighed and not any(each.counts_in for each in weighed):
+        is_missed = any(gap.lacks(head.sequence) for gap in continuity.gaps_in(found.links.values()))
+        if weighed and not (is_missed or any(each.counts_in for each in weighed)):
             found.taken.append(None)
             return
         found.taken.append(found.links.setdefault(link.arrival, link))
         for line, key, is_new, _looks_posted in weighed:
             if is_new:
-                self._new_amounts[line.booked_on, line.amount_minor] += 1
+                self._new.append((line.booked_on, line.amount_minor, link))
             elif (holder := self._counts_in[key]).place > link.place:
                 holder.own_minor -= line.amount_minor
                 found.moved[key] = link

@@ -1,6 +1,8 @@
 """Lines that wait in suspense, with any long number in their words masked."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 from uuid import UUID
 
 from django.db.models import Count, QuerySet, Sum
@@ -9,7 +11,7 @@ from django.utils.translation import gettext as _
 from accounts.models import Approval
 from audit.services.enforcement import missing, require
 from banking.formats.camt_entries import Line
-from banking.models import StatementLine
+from banking.models import OutgoingPayment, StatementLine
 from banking.models.sponsor_statement import Outcome
 from banking.selectors.ledger import VIEW
 from banking.selectors.outgoing import Tally
@@ -19,32 +21,36 @@ from paysecure.core.actor import Actor
 from paysecure.core.errors import Conflict
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
-from paysecure.core.text import mask, mask_ibans, mask_numbers
+from paysecure.core.text import mask, mask_numbers
 from paysecure.db.paging import Page, page_of
 from paysecure.db.sealed import Unvouched
 
 SUSPENSE = Resource("statement_line")
 
 
-def for_staff(line: Line) -> Line:
-    """It may be about a payment to a customer's own account elsewhere, whose number only the payment file shows."""
-
+def _masked(line: Line) -> Line:
     def masked(text: str) -> str:
-        text = text.replace(line.payee_account, mask(line.payee_account)) if len(line.payee_account) > 3 else text
-        return mask_numbers(mask_ibans(text))
+        is_long = len(line.payee_account) > 3
+        return mask_numbers(text.replace(line.payee_account, mask(line.payee_account)) if is_long else text)
 
-    words = {name: masked(getattr(line, name)) for name in ("text", "payer", "payee", "return_text")}
-    end_to_end_id = line.end_to_end_id if id_in(line.end_to_end_id) else masked(line.end_to_end_id)
-    account = line.payee_account and mask(line.payee_account)
-    return line._replace(payee_account=account, end_to_end_id=end_to_end_id, **words)  # type: ignore[arg-type]
+    words: dict[str, Any] = {name: masked(getattr(line, name)) for name in ("text", "payer", "payee", "return_text")}
+    for name in ("end_to_end_id", "batch_id", "bank_reference"):
+        words[name] = said if id_in(said := getattr(line, name)) else masked(said)
+    return line._replace(payee_account=line.payee_account and mask(line.payee_account), **words)
 
 
-def said_by(row: StatementLine, *, masked: bool = True) -> Line:
+def for_staff(lines: Sequence[Line]) -> list[Line]:
+    """What a payment of ours says is its customer's, so of a line about one they see only the ids and the code."""
+    named = OutgoingPayment.objects.filter(id__in={id_in(line.end_to_end_id) for line in lines})
+    ours, silent = set(named.values_list("id", flat=True)), dict.fromkeys(("text", "payer", "payee", "return_text"), "")
+    return [_masked(x)._replace(**silent) if id_in(x.end_to_end_id) in ours else _masked(x) for x in lines]  # type: ignore[arg-type]
+
+
+def said_by(row: StatementLine) -> Line:
     try:
-        line = Line(*row.said[1:])
+        return Line(*row.said[1:])
     except Unvouched:
         raise Conflict("line_changed", _("A line is not as the statement gave it. Tell an auditor.")) from None
-    return for_staff(line) if masked else line
 
 
 def _waiting() -> QuerySet[StatementLine]:
@@ -59,7 +65,8 @@ def waiting() -> Tally:
 def queue(actor: Actor, *, cursor: str = "") -> tuple[Tally, Page[tuple[StatementLine, Line]]]:
     require(actor, VIEW, SUSPENSE)
     page = page_of(_waiting(), by=["booked_on", "id"], cursor=cursor)
-    return waiting(), Page([(row, said_by(row)) for row in page.rows], page.next_cursor)
+    said = for_staff(list(map(said_by, page.rows)))
+    return waiting(), Page(list(zip(page.rows, said, strict=True)), page.next_cursor)
 
 
 def find_line(actor: Actor, line_id: UUID, *, to: Permission) -> StatementLine:
@@ -77,4 +84,4 @@ def read(actor: Actor, line_id: UUID) -> tuple[StatementLine, Line | None, Appro
         return row, None, None
     asked = Approval.objects.filter(kind="suspense", status=Approval.Status.PENDING, expires_at__gt=clock.now())
     request = next((each for each in asked if each.content and each.content["terms"]["line"] == str(row.id)), None)
-    return row, said_by(row), request
+    return row, for_staff([said_by(row)])[0], request

@@ -74,12 +74,11 @@ def spending(actor: Actor, at: datetime) -> Spending:
 def payments_around(transfer: Transfer, at: datetime, window: timedelta, *, but_for: Q) -> list[Payment]:
     """The payer's other payments within the window, on either side: a standing order counts from before it is run."""
     rows = _to_others(transfer.payer_id, at - window).filter(Q(at__gt=at - window, at__lt=at + window)).exclude(but_for)
+    this_payee = [transfer.destination_id, transfer.outside and transfer.outside.fingerprint]
     return [
-        Payment(
-            when, amount_minor, payee == [transfer.destination_id, transfer.outside_id], confirmed_with == SCHEDULED
-        )
+        Payment(when, amount_minor, payee == this_payee, confirmed_with == SCHEDULED)
         for when, amount_minor, confirmed_with, *payee in rows.values_list(  # type: ignore[misc]
-            "at", "amount_minor", "confirmed_with", "destination", "outside"
+            "at", "amount_minor", "confirmed_with", "destination", "outside__fingerprint"
         )
     ]
 
@@ -87,7 +86,8 @@ def payments_around(transfer: Transfer, at: datetime, window: timedelta, *, but_
 def alike(instruction: Transfer | StandingOrder) -> QuerySet[Transfer]:
     """From this payer to this payee, with the same owner's money. What they do with their own vouches for nothing."""
     theirs = Transfer.objects.filter(payer_id=instruction.payer_id, destination_id=instruction.destination_id)
-    return theirs.filter(outside=instruction.outside_id, source__owner=instruction.source.owner_id)
+    theirs = theirs.filter(outside__fingerprint=instruction.outside.fingerprint) if instruction.outside else theirs
+    return theirs.filter(source__owner=instruction.source.owner_id)
 
 
 def has_paid(instruction: Transfer | StandingOrder, *, before: datetime) -> bool:

@@ -186,6 +186,10 @@ def download(*, actor: Actor, batch_id: UUID, version: str) -> bytes:
         if (stored := batch.files.filter(version=version).first()) is None:
             raise Conflict("no_file", _("This batch has no file: it is not approved, or older than files are kept."))
         _lock_clearing()
+        if batch.has_given_back:
+            raise Conflict(
+                "batch_given_back", _("Its file holds a payment that was given back, so it must not be sent.")
+            )
         batch.refresh_from_db(fields=["downloads"])
         batch.downloads += 1
         batch.save(update_fields=["downloads"])

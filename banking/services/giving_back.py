@@ -61,9 +61,12 @@ def _locked(terms: Terms) -> list[OutgoingPayment]:
 def _plan(actor: Actor, terms: Terms) -> Plan:
     check_choice(terms["code"], RETURN_REASONS, field="code")
     found = _locked(terms)
-    is_sent = found[0].status == Status.SENT
+    is_sent, is_one = found[0].status == Status.SENT, str(found[0].id) == terms["id"]
+    if is_one and (batch := found[0].batch) and is_sent and not batch.downloads and batch.count > 1:
+        message = _("Nobody has downloaded its batch's file, which would still pay it. Give the whole batch back.")
+        raise Conflict("batch_not_sent", message)
     facts = {
-        _("Payment") if str(found[0].id) == terms["id"] else _("Batch"): UUID(terms["id"]).hex,
+        _("Payment") if is_one else _("Batch"): UUID(terms["id"]).hex,
         _("Payments"): f"{len(found):,}",
         _("Total"): actor.bank.currency.labelled(sum(each.amount_minor for each in found)),
         _("So far"): _("Sent. Approve only if the sponsor has confirmed that it will not pay.")

@@ -13,7 +13,7 @@ from banking.models import Journal, OutgoingPayment, Transfer
 from banking.models.journal import MAX_REFERENCE_LENGTH, Cause
 from banking.services import paying, payment_notices
 from paysecure.core.errors import Conflict
-from paysecure.core.text import mask_ibans, mask_numbers
+from paysecure.core.text import mask_numbers
 from paysecure.db.batches import batches
 
 Status = OutgoingPayment.Status
@@ -76,9 +76,12 @@ def bring_back(
 ) -> Journal:
     """`text` is the other bank's, so it is shown behind the sign-in and never mailed."""
     transfer, labelled = payment.transfer, act.actor.bank.currency.labelled
+    if transfer.outside and transfer.outside.numbers_sealed:
+        # It may be too short to be taken for a number.
+        text = text.replace(transfer.outside.numbers["number"], transfer.outside_ending)
     payment.reason_code, payment.reason_text = (
         code if code.isascii() and code.isalnum() else "",
-        mask_numbers(mask_ibans(text)),
+        mask_numbers(text),
     )
     journal = _refund(payment, Status.RETURNED, _("Returned: %s") % payment.reason, out_of, amount_minor)
     said = {"code": payment.reason_code, "returned": labelled(amount_minor), **digests.for_event(journal)}

@@ -68,13 +68,15 @@ def _obtain(owner_id: UUID, numbers: Numbers) -> OutsideAccount:
     sponsor = Sponsor.objects.first()
     if sponsor is None:
         raise RuleBroken("no_sponsor", _("This bank does not send money to other banks yet."))
-    if numbers["number"] == sponsor.account_number and numbers["routing_number"] in ("", sponsor.routing_number):
+    # Banks ignore the zeros that a number is padded with.
+    bare = numbers["number"].lstrip("0")
+    if bare == sponsor.account_number.lstrip("0") and numbers["routing_number"] in ("", sponsor.routing_number):
         message = _("That is this bank's own account. To pay someone here, use their 12-digit account number.")
         raise RuleBroken("same_bank", message, field="to_account_number" if numbers["routing_number"] else "to_iban")
-    digests = keyring().digests(f"{owner_id}:{numbers['routing_number']}:{numbers['number']}", "outside-account")
-    account = OutsideAccount.objects.filter(owner_id=owner_id, fingerprint__in=digests).first()
-    if account is None or account.numbers != numbers:
-        account = OutsideAccount(owner_id=owner_id, fingerprint=digests[0])
+    digests = keyring().digests(f"{owner_id}:{numbers['routing_number']}:{bare}", "outside-account")
+    spellings = list(OutsideAccount.objects.filter(owner_id=owner_id, fingerprint__in=digests))
+    if (account := next((each for each in spellings if each.numbers == numbers), None)) is None:
+        account = OutsideAccount(owner_id=owner_id, fingerprint=spellings[0].fingerprint if spellings else digests[0])
         account.numbers = numbers
         account.save(force_insert=True)
     return account

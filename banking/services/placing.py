@@ -1,7 +1,6 @@
 """Moving a line's money to where it belongs: from the settlement account at first, or later out of suspense."""
 
 from typing import Any
-from uuid import UUID
 
 from django.utils.translation import gettext as _
 
@@ -14,6 +13,7 @@ from banking.models.journal import MAX_REFERENCE_LENGTH, Cause
 from banking.models.sponsor_statement import Outcome
 from banking.selectors.statement_routing import Route
 from banking.services import outgoing, payment_notices
+from banking.services.accounts import own_account
 from paysecure.core.resource import Resource
 
 
@@ -21,9 +21,9 @@ def resource_of(row: StatementLine) -> Resource:
     return Resource("statement_line", str(row.id))
 
 
-def _post(row: StatementLine, out_of: Account, into: UUID, reference: str) -> Journal:
+def _post(row: StatementLine, out_of: Account, into: posting.Legs, reference: str) -> Journal:
     cause = Cause.SUSPENSE if out_of.kind == Account.Kind.SUSPENSE else Cause.STATEMENT
-    legs = {out_of.id: -row.amount_minor, into: row.amount_minor}
+    legs = {out_of.id: -row.amount_minor, **into}
     journal, is_new = posting.post(key=cause.key(row.name), legs=legs, reference=reference[:MAX_REFERENCE_LENGTH])
     assert is_new, "only a row that was edited by hand is posted and does not say so"
     return journal
@@ -43,16 +43,26 @@ def _for_customer(act: Act, row: StatementLine, account: Account, journal: Journ
     payment_notices.tell(actor, account.owner, _("Money was taken from your account"), words % facts, advice)
 
 
+def _settling(act: Act, row: StatementLine, route: Route) -> posting.Legs:
+    paid_minor = sum(each.amount_minor for each in route.payments)
+    legs = {route.payments[0].transfer.destination_id: -paid_minor}
+    if rest_minor := row.amount_minor + paid_minor:
+        legs[own_account(act, Account.Kind.DIFFERENCES).id] = rest_minor
+    return legs
+
+
 def _move(act: Act, row: StatementLine, line: Line, route: Route, out_of: Account, reason: str) -> Journal:
     if route.outcome == Outcome.RETURNED:
         why = {"code": line.return_code, "text": line.return_text, "reason": reason}
         return outgoing.bring_back(act, route.payments[0], out_of=out_of.id, amount_minor=row.amount_minor, **why)
     if route.account and route.outcome == Outcome.CUSTOMER:
-        journal = _post(row, out_of, route.account.id, line.reference)
+        journal = _post(row, out_of, {route.account.id: row.amount_minor}, line.reference)
         _for_customer(act, row, route.account, journal, reason)
         return journal
     # The bank's own accounts keep none of a stranger's words.
-    journal = _post(row, out_of, route.account.id if route.account else route.payments[0].transfer.destination_id, "")
+    journal = _post(
+        row, out_of, {route.account.id: row.amount_minor} if route.account else _settling(act, row, route), ""
+    )
     said: dict[str, Any] = {
         "amount": act.actor.bank.currency.labelled(row.amount_minor),
         "outcome": route.outcome,

@@ -9,7 +9,7 @@ from accounts.services.approvals import Kind, Plan, Terms, differences
 from audit.models import EventType
 from audit.services.trail import Act, record
 from banking.models import Account, OutgoingPayment, Sponsor
-from banking.models.sponsor import MAX_SPONSOR_NAME_LENGTH
+from banking.models.sponsor import MAX_SPONSOR_NAME_LENGTH, SPONSOR_FIELDS
 from banking.rules import method_numbers
 from banking.selectors.sponsor import SPONSOR, sponsor_in_words
 from banking.services import outside_numbers
@@ -54,7 +54,10 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
 
 
 def _apply(act: Act, terms: Terms, reason: str) -> None:
-    (sponsor := _as_asked(terms)).save()
+    asked = _as_asked(terms)
+    sponsor, _is_new = Sponsor.objects.update_or_create(
+        defaults={name: getattr(asked, name) for name in SPONSOR_FIELDS}
+    )
     for kind in (Account.Kind.CLEARING, Account.Kind.SUSPENSE):
         own_account(act, kind)
     record(EventType.SPONSOR_CHANGED, act, justification=reason, subject=sponsor.name)

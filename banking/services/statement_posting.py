@@ -36,14 +36,13 @@ _AT_A_TIME = 50
 
 def _keep_statements(file: StatementFile, found: Sorting) -> dict[int, int]:
     """Returns each statement's id, by its arrival."""
-    ids = {arrival: arrival for arrival in found.links}
-    for stored in SponsorStatement.objects.all() if found.moved else ():
+    ids, account = {arrival: arrival for arrival in found.links}, file.contents["number"]
+    for stored in SponsorStatement.objects.filter(account=account) if found.moved else ():
         if stored.own_minor != (own_minor := found.links[stored.id].own_minor):
             SponsorStatement.objects.filter(id=stored.id).update(own_minor=own_minor)
     for link in filter(None, found.taken):
-        kept = SponsorStatement(file=file, own_minor=link.own_minor, taken_at=clock.now(), **link.head._asdict())
-        kept.save()
-        ids[link.arrival] = kept.id
+        said = {"account": account, "own_minor": link.own_minor, **link.head._asdict()}
+        ids[link.arrival] = SponsorStatement.objects.create(file=file, taken_at=clock.now(), **said).id
     return ids
 
 

@@ -17,9 +17,10 @@ from banking.models import Account, OutgoingPayment, StatementLine
 from banking.models.sponsor_statement import Outcome
 from banking.rules import names
 from banking.selectors import ledger
+from banking.selectors.accounts import owned_or_shared
 from banking.selectors.outgoing import payments
-from banking.selectors.statement_routing import Route, id_in
-from banking.selectors.suspense import SUSPENSE, find_line, said_by
+from banking.selectors.statement_routing import Route, id_in, number_named, numbers_quoted
+from banking.selectors.suspense import SUSPENSE, find_line, for_staff, said_by
 from banking.services import corrections, placing
 from banking.services.accounts import own_account
 from banking.services.corrections import CUSTOMER
@@ -70,23 +71,28 @@ def _customers_account(terms: Terms) -> UUID | None:
 
 
 def _concerns(actor: Actor, terms: Terms) -> Resource:
-    whose = next(iter(ledger.customers_side(actor, filter(None, [_customers_account(terms)]))), SUSPENSE)
-    return replace(whose, branches=frozenset())
+    """A line that names an account of the actor's is their own affair, wherever it is to go."""
+    row, theirs = StatementLine.objects.get(id=terms["line"]), []
+    if row.outcome == Outcome.SUSPENSE:
+        numbers = number_named(line := said_by(row), "") | numbers_quoted(line, "")
+        theirs = list(owned_or_shared(actor).filter(number__in=numbers).values_list("id", flat=True))
+    accounts = ledger.customers_side(actor, filter(None, [_customers_account(terms), *theirs]))
+    return replace(accounts[0], branches=frozenset()) if accounts else SUSPENSE
 
 
 def _to_payment(row: StatementLine, named: UUID) -> Route:
-    """Unlike the worker, staff may accept a return from which the other bank has kept a charge."""
+    """Unlike the worker, staff may accept a charge: kept from a return, or added to a debit, which the bank bears."""
     sent = payments().exclude(status__in=(Status.QUEUED, Status.CANCELLED))
     if row.amount_minor > 0:
         found = list(sent.filter(id=named, refund=None))
         fits = bool(found) and row.amount_minor <= found[0].amount_minor
     else:
         found = list((sent.filter(id=named) | sent.filter(batch=named)).filter(is_in_clearing=True))
-        fits = -row.amount_minor == sum(each.amount_minor for each in found)
+        fits = -row.amount_minor >= sum(each.amount_minor for each in found)
     if not found:
         raise RuleBroken("unknown_payment", _("No payment that was sent waits for such a line."), field="number")
     if not fits:
-        message = _("A debit must be exactly what is outstanding, and a return no more than was paid.")
+        message = _("A debit must be at least what is outstanding, and a return no more than was paid.")
         raise RuleBroken("other_amount", message, field="number")
     return Route(Outcome.RETURNED if row.amount_minor > 0 else Outcome.SETTLED, payments=found)
 
@@ -107,7 +113,7 @@ def _locked(terms: Terms) -> tuple[StatementLine, Route]:
 
 def _plan(actor: Actor, terms: Terms) -> Plan:
     (row, route), resource = _locked(terms), _concerns(actor, terms)
-    line, labelled = said_by(row), actor.bank.currency.labelled
+    (line,), labelled = for_staff([said_by(row)]), actor.bank.currency.labelled
     facts = {
         _("Booked on"): str(row.booked_on),
         _("Money in") if row.amount_minor > 0 else _("Money out"): labelled(abs(row.amount_minor)),
@@ -123,7 +129,9 @@ def _plan(actor: Actor, terms: Terms) -> Plan:
             )
     elif route.payments:
         facts[str(route.outcome.label)] = UUID(terms["id"]).hex
-        facts[_("Which was for")] = labelled(sum(each.amount_minor for each in route.payments))
+        facts[_("Which was for")] = labelled(paid_minor := sum(each.amount_minor for each in route.payments))
+        if paid_minor < -row.amount_minor:
+            facts[_("The bank bears the rest")] = labelled(-row.amount_minor - paid_minor)
     else:
         facts[_("Belongs to")] = ledger.correctable()[terms["to"]]
     subject = User.objects.get(id=resource.owner_id) if resource.owner_id else None
@@ -137,7 +145,7 @@ def _apply(act: Act, terms: Terms, reason: str) -> None:
         route = route._replace(account=own_account(act, *ledger.kind_and_branch(terms["to"])))
     corrections.check_legs(dict.fromkeys(route.account_ids, row.amount_minor), is_reversal=True)
     suspense = Account.objects.get(kind=Account.Kind.SUSPENSE)
-    placing.place(act, row, said_by(row, masked=False), route, out_of=suspense, reason=reason)
+    placing.place(act, row, said_by(row), route, out_of=suspense, reason=reason)
     about, amount = act.about(placing.resource_of(row)), act.actor.bank.currency.labelled(row.amount_minor)
     record(EventType.SUSPENSE_ASSIGNED, about, justification=reason, amount=amount, outcome=route.outcome)
 

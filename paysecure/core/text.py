@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from stdnum import iban
+
 MAX_BODY_BYTES, MAX_FILE_BYTES = 1_000_000, 50_000_000
 MASK = "•" * 4
 
@@ -10,7 +12,7 @@ MASK = "•" * 4
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\u2028\u2029\u202a-\u202e\u2066-\u2069]")
 _BLANK_LETTERS = "\u115f\u1160\u2800\u3164\uffa0"
 _DATE_OR_LONG_NUMBER = re.compile(r"(?P<date>\b\d{4}-\d\d-\d\d\b(?!-))|\d(?:[\s./\-\u2010-\u2015]{0,3}\d){8,}")
-_IBAN = re.compile(r"\b[A-Z]{2}[0-9]{2}(?:[A-Z0-9]{11,30}|(?: [A-Z0-9]{4}){2,7}(?: [A-Z0-9]{1,3})?)\b")
+_IBAN = re.compile(r"\b[A-Za-z]{2}[0-9]{2}(?:[A-Za-z0-9]{11,30}|(?: [A-Za-z0-9]{1,4}){3,8})\b")
 
 
 def is_plain(text: str) -> bool:
@@ -37,14 +39,18 @@ def mask(number: str) -> str:
     return MASK + (characters[-4:] if len(characters) >= 8 else "")
 
 
+def _mask_iban(match: re.Match[str]) -> str:
+    groups = match[0].split(" ")
+    for end in range(len(groups), 0, -1):
+        if iban.is_valid(number := "".join(groups[:end])):
+            return " ".join([mask(number), *groups[end:]])
+    return match[0]
+
+
 def mask_numbers(text: str) -> str:
     """Mask whatever could be an account, card or national ID number in free text."""
-    return _DATE_OR_LONG_NUMBER.sub(lambda match: match["date"] or mask(match[0]), text)
-
-
-def mask_ibans(text: str) -> str:
-    """Some countries' have letters among their digits, which `mask_numbers` would leave readable."""
-    return _IBAN.sub(lambda match: mask(match[0]), text)
+    # IBANs first: some countries' have letters among their digits.
+    return _DATE_OR_LONG_NUMBER.sub(lambda match: match["date"] or mask(match[0]), _IBAN.sub(_mask_iban, text))
 
 
 def as_cell(text: str) -> str:

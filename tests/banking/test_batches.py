@@ -184,11 +184,14 @@ def test_a_batch_has_a_limit(bank, monkeypatch):
 def test_what_the_sponsor_refuses_is_given_back_by_two_people_once(bank):
     paid, before = [pay(bank, each) for each in (1_00, 2_00)], bank.balance("customer")
     batch = send(bank)
+    assert code_of(give_back, bank, paid[0]) == "batch_not_sent"
+    download(bank, batch)
     one, twin = give_back(bank, paid[0], code="AC01"), give_back(bank, paid[0], "operator2")
     assert (bank.balance("customer"), code_of(bank.approve, one, "operator")) == (before, "own_request")
     bank.approve(one, "operator2")
     assert code_of(bank.approve, twin, "operator") == "request_stale"
     assert bank.api("customer").get(f"transfers/{paid[0].id}").json()["returned"]["code"] == "AC01"
+    assert code_of(download, bank, batch) == "batch_given_back"
     bank.approve(give_back(bank, batch), "compliance")
     assert (bank.balance("customer"), own("clearing"), status(paid[1])) == (before + 3_00, 0, "returned")
     assert (code_of(give_back, bank, batch), code_of(give_back, bank, paid[1], "support")) == (

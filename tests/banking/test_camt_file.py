@@ -99,7 +99,14 @@ def test_batched_entries():
     assert amounts(entry(3_00, detail(1_00), detail(e2e="no amount"))) == [(3_00, True)]
     assert amounts(entry(3_00, detail(1_00), batch=tag("NbOfTxs", "2"))) == [(3_00, True)]
     charged = entry(2_90, detail(1_00), detail(2_00), more=tag("Chrgs/Rcrd", amount(10)))
-    assert amounts(charged) == [(1_00, False), (2_00, False), (-10, False)]
+    total = tag("Chrgs", amount(10).replace("Amt", "TtlChrgsAndTaxAmt"))
+    on_its_own = detail(2_00).replace("</TxDtls>", tag("Chrgs", amount(10)) + "</TxDtls>")
+    for each in (charged, entry(2_90, detail(1_00), detail(2_00), more=total), entry(2_90, detail(1_00), on_its_own)):
+        assert amounts(each) == [(1_00, False), (2_00, False), (-10, False)]
+    assert amounts(entry(2_80, detail(1_00), on_its_own)) == [(2_80, True)]
+    assert amounts(entry(-1_10, detail(-1_00), more=total)) == [(-1_00, False), (-10, False)]
+    assert amounts(entry(1_90, on_its_own), entry(9_00, detail(1_00))) == [(1_90, False), (9_00, True)]
+    assert [x.text for x in lines(entry(3_00, detail(1_00), detail(2_00), more=tag("AddtlNtryInf", "One")))] == ["", ""]
 
 
 def test_a_reversal_keeps_its_own_sign_and_a_day_is_the_sponsors():

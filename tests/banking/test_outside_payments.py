@@ -223,3 +223,14 @@ def test_the_payee_is_fixed_in_the_database_and_verify_names_a_swap(bank):
     with triggers_dropped():
         Transfer.objects.filter(id=paid.id).update(outside=other)
     assert [str(paid.id) in each and "outside" in each for each in faults()] == [True]
+
+
+def test_padding_does_not_make_another_payee(bank, clock):
+    settle(bank, "customer")
+    held = pay(bank, 2_600_00, method="totp", **US, payee_name="Ann")
+    bank.open_case("moderator", "customer")
+    moderation.reject_payment(actor=bank.staff("moderator"), transfer_id=held.id, reason=WHY)
+    again = pay(bank, 1_00, **US | {"to_account_number": "555444333", "payee_name": "Ann"})
+    assert (again.held_for, again.outside.numbers["number"]) == (["rejected_payee"], "555444333")
+    ours = {"to_routing_number": "123456780", "to_account_number": camt.OURS.lstrip("0"), "payee_name": "Z"}
+    assert code_of(start, bank, 1_00, **ours) == "same_bank"

@@ -12,7 +12,7 @@ from banking.management import jobs
 from banking.models import Account, Journal, SponsorStatement, StatementFile, StatementLine, StatementPage
 from banking.selectors import reconciliation
 from banking.selectors import statement_files as previews
-from banking.services import placing, statement_files, statement_posting
+from banking.services import placing, sponsor, statement_files, statement_posting
 from tests.support.admin import WHY, code_of, page_of
 from tests.support.camt import detail, document, entry, statement, tag
 from tests.support.everyday import faults, fresh
@@ -133,7 +133,7 @@ def test_a_payment_settles_once_and_comes_back_once_in_either_order(bank):
         (entry(-2_00, e2e=paid[1].id), "settled"),
         (entry(-2_00, e2e=paid[1].id), "done_already"),
         (entry(1_50, e2e=paid[1].id, code="AC01"), "other_amount"),
-        (entry(-3_01, e2e=paid[2].id), "other_amount"),
+        (entry(-2_99, e2e=paid[2].id), "other_amount"),
         (entry(-4_00, e2e=queued.id), "no_payment"),
         (entry(4_00, e2e=queued.id), "no_payment"),
     ]
@@ -374,3 +374,68 @@ def test_verify_names_a_line_that_was_changed_by_hand(bank):
                 StatementLine.objects.filter(outcome="suspense").update(**change)
             assert words in faults()[0]
             transaction.set_rollback(True)
+
+
+@pytest.mark.parametrize("is_swept", [False, True])
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_day_that_is_reworded_in_a_wider_statement_pays_nobody_twice(bank, is_swept, step):
+    number, before, opening = bank.account("customer2").number, bank.balance("customer2"), last().closing_minor
+
+    def first_day(ref):
+        return [entry(30_00, to=number, day=day(1), ref=ref), *[entry(-30_00, day=day(1), ref=ref)] * is_swept]
+
+    daily = statement(*first_day(""), opening=opening, day=day(1))
+    wide = statement(*first_day("R"), entry(1_00, to=number, day=day(2)), opening=opening, day=day(2))
+    lines = [line for each in (daily, wide)[::step] for line in post(bank, document(each))]
+    assert (bank.balance("customer2"), outcomes(lines).count("looks_posted")) == (before + 31_00, 1 + is_swept)
+
+
+def test_later_the_same_day_nothing_is_dropped(bank):
+    one, other = (bank.account(name).number for name in ("customer", "customer2"))
+    pages = [entry(5_00, to=number, ref="B7", day=day(1)) for number in (one, other, other)]
+    assert [outcomes(post(bank, each, day=day(1))) for each in pages] == [["customer"], ["customer"], ["looks_posted"]]
+    for name, number, outcome in (("A", one, "customer"), ("B", other, "looks_posted")):
+        swept = entry(7_00, to=number, ref=name, day=day(2)), entry(-7_00, ref=name, day=day(2))
+        assert outcomes(post(bank, *swept, name=name, day=day(2)))[0] == outcome
+    assert differences(bank) == []
+
+
+def test_a_statement_whose_lines_are_known_still_fills_its_number(bank):
+    opening, number, known = last().closing_minor, last().sequence, entry(1_00, day=day(1))
+    post(bank, known, entry(2_00, day=day(2)), day=day(2), number=number + 2)
+    assert differences(bank) == [("gap", 0)]
+    assert (post(bank, known, opening=opening, day=day(1), number=number + 1), differences(bank)) == ([], [])
+
+
+def test_a_debit_with_a_charge_settles_by_assignment_and_the_bank_bears_the_charge(bank):
+    paid = pay(bank, 10_00, reference="Clinic")
+    send(bank)
+    (line,) = post(bank, entry(-10_50, e2e=paid.id, text="Clinic", ref=IBAN.lower()))
+    shown = text(bank.browser("operator").get(f"/admin/banking/statementline/{line.id}/change/"))
+    assert (paid.id.hex in shown, "Clinic" in shown, "13m0" in shown) == (True, False, False)
+    bank.approve(assign(bank, line, "payment", paid.id.hex), "operator2")
+    assert (status(paid), own("differences"), faults()) == ("settled", -50, [])
+
+
+def test_a_payment_that_comes_round_to_another_customer_is_no_return(bank):
+    paid, before = pay(bank, 10_00), bank.balance("customer2")
+    send(bank)
+    theirs = f"DE0212345678{bank.account('customer2').number}"
+    assert outcomes(post(bank, *(entry(x, e2e=paid.id, to=theirs) for x in (-10_00, 10_00)))) == ["settled", "customer"]
+    assert (status(paid), bank.balance("customer2")) == ("settled", before + 10_00)
+
+
+def test_nobody_writes_off_a_line_that_names_their_own_account(bank):
+    bank.give_role("operator2", "customer")
+    (recall,) = post(bank, entry(-5_00, to=bank.open_account("operator2").number))
+    assert code_of(assign, bank, recall, "differences", by="operator2") == "own_affairs"
+    assert code_of(bank.approve, assign(bank, recall, "differences"), "operator2") == "own_affairs"
+
+
+def test_another_account_at_the_sponsor_starts_a_new_run_of_statements(bank):
+    waiting, moved_minor = submit(bank, upload(bank, entry(1))), -own("settlement")
+    bank.approve(sponsor.set_sponsor(actor=bank.staff("admin"), name="Another", account_number=IBAN, reason=WHY))
+    assert code_of(bank.approve, waiting, "operator2") == "request_stale"
+    post(bank, document(statement(entry(1_00), opening=moved_minor, account=IBAN)))
+    found = reconciliation.reconcile(bank.staff("auditor"))
+    assert (found.difference_minor, found.differences, "statement_gap" in bank.alerts(), faults()) == (0, [], False, [])
