@@ -13,10 +13,10 @@ from django.utils.translation import gettext_lazy as _
 
 from accounts.admin.forms import ReasonForm, choice_field, form_page
 from accounts.admin.site import OTHER_BANKS, ReadOnlyAdmin, Work, site, staff_page
-from audit.services.enforcement import offers
+from audit.services.enforcement import allows, offers
 from banking.formats import pain_file
 from banking.models import PaymentBatch
-from banking.models.outgoing import RETURN_REASONS
+from banking.models.outgoing import REASONS
 from banking.selectors import ledger, outgoing
 from banking.selectors.outgoing import BATCHES, PAYMENTS
 from banking.services import batching, giving_back
@@ -32,7 +32,7 @@ _LIST = "admin:banking_paymentbatch_changelist"
 class GiveBackForm(ReasonForm):
     code = choice_field(
         _("If it has been sent, what the customer is told"),
-        lambda: [(code, f"{words} ({code})") for code, words in RETURN_REASONS.items()],
+        [(codes[0], words) for codes, words in REASONS.items()],
         initial=giving_back.REFUSED,
     )
     field_order = ("code", "reason")
@@ -64,6 +64,7 @@ def one(request: Request, batch_id: UUID) -> HttpResponse:
         "page": page,
         "is_out_of_date": batch.state == batch.Status.WAITING and batching.is_out_of_date(batch),
         "versions": pain_file.VERSIONS if offers(actor, EXPORT, BATCHES) else (),
+        "is_fresh": allows(actor, EXPORT, outgoing.resource_of(batch)),
         "can_give_back": offers(actor, giving_back.PROPOSE, PAYMENTS),
     }
     return staff_page(request, "admin/batch.html", _("Batch %s") % batch.short_id, **context)

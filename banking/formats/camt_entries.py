@@ -61,6 +61,8 @@ class Line(NamedTuple):
     return_text: str = ""
     # It stands for several payments whose amounts are not all given.
     is_unsplit: bool = False
+    # The amount of its entry, if that was split into several lines.
+    part_of_minor: int = 0
 
     @property
     def reference(self) -> str:
@@ -190,4 +192,4 @@ def lines_of(record: Record, details: Sequence[Detail]) -> tuple[Line, list[Line
     lines = _split(record, whole, details, currency)
     if any(abs(each.amount_minor) > MAX_AMOUNT_MINOR for each in lines):
         raise fault(record.line, _("This entry's amount is too large."))
-    return whole, lines
+    return whole, [each._replace(part_of_minor=amount_minor) for each in lines] if len(lines) > 1 else lines

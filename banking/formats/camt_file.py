@@ -126,9 +126,10 @@ def _check_summary(record: Record, parts: _Parts, currency: Currency | None) -> 
         ]
         if not any(count in (None, number) and total_minor in (None, size) for number, size in found):
             words = _("The totals do not add up. %(name)s gives %(said)s, but the entries come to %(found)s.")
-            said = " / ".join(str(each) for each in (count, total) if each not in (None, ""))
-            there = f"{found[0][0]} / {currency.plain(found[0][1])}" if currency else found[0][0]
-            raise fault(record.line, words % {"name": path, "said": scrub(said, 60), "found": there})
+            is_the_count = count not in (None, found[0][0]) or currency is None
+            said, there = (count, found[0][0]) if is_the_count or not currency else (total, currency.plain(found[0][1]))
+            name = f"{path}/{'NbOfNtries' if is_the_count else 'Sum'}"
+            raise fault(record.line, words % {"name": name, "said": said, "found": there})
 
 
 def _statement(record: Record, parts: _Parts, page: int | None) -> Statement:

@@ -108,6 +108,8 @@ def _text_of(file: IO[bytes]) -> Iterator[str]:
     chunk, size, lines = file.read(_CHUNK_BYTES), 0, 1
     if chunk.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise unreadable(_("This is a compressed archive. Unpack it, and give the XML file that is inside."))
+    if chunk.startswith(b"%PDF"):
+        raise unreadable(_("This is a PDF. Ask the bank for the XML file."))
     decoder = codecs.getincrementaldecoder(encoding := _encoding_of(chunk))()
     while True:
         check_size(size := size + len(chunk))

@@ -301,6 +301,7 @@ class Migration(migrations.Migration):
                 ("occurrence", models.IntegerField()),
                 ("booked_on", models.DateField(db_index=True)),
                 ("amount_minor", models.BigIntegerField()),
+                ("part_of_minor", models.BigIntegerField(default=0)),
                 ("said_sealed", models.TextField(blank=True)),
                 (
                     "outcome",
@@ -326,6 +327,7 @@ class Migration(migrations.Migration):
                             ("several_accounts", "It names more than one account."),
                             ("account_closed", "The account is closed, or can hold no more."),
                             ("no_payment", "It matches no payment that we sent."),
+                            ("recall", "The other bank has taken a credit back."),
                             ("other_amount", "Its amount is not the payment's."),
                             ("done_already", "That payment has been settled or has come back already."),
                             ("unsplit", "It stands for several payments, and does not give each one's amount."),

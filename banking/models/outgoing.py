@@ -15,7 +15,7 @@ from paysecure.db import guards
 from paysecure.db.sealed import Sealed
 
 # ISO 20022's codes, and the US ACH codes that sponsors pass on.
-_REASONS: dict[tuple[str, ...], Any] = {
+REASONS: dict[tuple[str, ...], Any] = {
     ("AC01", "AC03", "R03", "R04"): _("The payee's account number is wrong, or there is no such account."),
     ("AC04", "R02"): _("The payee's account is closed."),
     ("AC06", "R16"): _("The payee's account is blocked."),
@@ -32,7 +32,7 @@ _REASONS: dict[tuple[str, ...], Any] = {
     ("RR01", "RR02", "RR03", "RR04"): _("The other bank could not take it, for a legal reason."),
     ("RJCT",): _("The bank that sends our payments refused it."),
 }
-RETURN_REASONS = {code: words for codes, words in _REASONS.items() for code in codes}
+RETURN_REASONS = {code: words for codes, words in REASONS.items() for code in codes}
 
 
 def reason_in_words(code: str) -> str:

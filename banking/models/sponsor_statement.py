@@ -123,6 +123,7 @@ class Doubt(models.TextChoices):
     SEVERAL_ACCOUNTS = "several_accounts", _("It names more than one account.")
     ACCOUNT_CLOSED = "account_closed", _("The account is closed, or can hold no more.")
     NO_PAYMENT = "no_payment", _("It matches no payment that we sent.")
+    RECALL = "recall", _("The other bank has taken a credit back.")
     OTHER_AMOUNT = "other_amount", _("Its amount is not the payment's.")
     DONE_ALREADY = "done_already", _("That payment has been settled or has come back already.")
     UNSPLIT = "unsplit", _("It stands for several payments, and does not give each one's amount.")
@@ -144,6 +145,8 @@ class StatementLine(models.Model):
     booked_on = models.DateField(db_index=True)
     # Above zero if money came in.
     amount_minor = models.BigIntegerField()
+    # The amount of its entry, if that was split into several lines.
+    part_of_minor = models.BigIntegerField(default=0)
     # All that it said. It is emptied once the money has been placed.
     said_sealed = models.TextField(blank=True)
 

@@ -68,17 +68,25 @@ def in_order(links: Iterable[Link]) -> list[Link]:
     return sorted(links, key=lambda link: link.place)
 
 
+def _covered_by(later: Link, missing_minor: int, earlier: list[Gap]) -> list[Gap]:
+    """A statement that reaches back over earlier gaps holds the lines that they lack. Then they cancel exactly."""
+    for many, gap in enumerate(reversed(earlier), start=1):
+        if gap.before.head.closing_on < later.head.first_on:
+            break
+        if not (missing_minor := missing_minor + gap.missing_minor):
+            return earlier[-many:]
+    return []
+
+
 def gaps_in(links: Iterable[Link]) -> list[Gap]:
     found: list[Gap] = []
     for earlier, later in pairwise(in_order(links)):
         missing_minor = later.head.closing_minor - later.own_minor - earlier.head.closing_minor
         first, second = earlier.head.sequence, later.head.sequence
         skipped = max(second - first - 1, 0) if first is not None and second is not None else 0
-        gap = Gap(earlier, later, missing_minor, skipped)
-        # A statement that reaches back over earlier gaps holds the lines that they lack.
-        while gap.missing_minor and found and found[-1].before.head.closing_on >= later.head.first_on:
-            after, _before, also_minor, also_skipped = found.pop()
-            gap = Gap(after, later, gap.missing_minor + also_minor, gap.missing_statements + also_skipped)
-        if gap.missing_minor or gap.missing_statements:
-            found.append(gap)
+        if missing_minor and (covered := _covered_by(later, missing_minor, found)):
+            found[-len(covered) :] = [gap._replace(missing_minor=0) for gap in covered if gap.missing_statements]
+            missing_minor = 0
+        if missing_minor or skipped:
+            found.append(Gap(earlier, later, missing_minor, skipped))
     return found

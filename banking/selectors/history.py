@@ -86,6 +86,8 @@ def _counterparty(actor: Actor, entry: Entry, account: Account) -> str:
         return _("Brought forward")
     if cause == Cause.RETURN:
         return _("Your payment came back")
+    if cause == Cause.SUSPENSE and entry.amount_minor < 0:
+        return _("Taken back by another bank")
     if joined.outside_ending:
         return _("To %(name)s") % {"name": f"{joined.payee_name} {joined.outside_ending}"}
     if joined.sender:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from uuid import UUID
 
 from django.db.models import Count, Sum
+from django.utils import dateformat
 from django.utils.translation import gettext as _
 
 from audit.services.enforcement import missing, require
@@ -90,7 +91,8 @@ def listing(actor: Actor, *, cursor: str = "") -> Page[StatementFile]:
 def gap_in_words(actor: Actor, gap: Gap) -> str:
     words = _("There is a gap between statement %(after)s of %(since)s and statement %(before)s of %(until)s.")
     after, before = gap.after.head, gap.before.head
-    said = [words % {"after": after.name, "since": after.closing_on, "before": before.name, "until": before.closing_on}]
+    since, until = (dateformat.format(head.closing_on, "j M Y") for head in (after, before))
+    said = [words % {"after": after.name, "since": since, "before": before.name, "until": until}]
     if gap.missing_minor:
         said.append(
             _("The balance moves by %s that no entry explains.") % actor.bank.currency.labelled(gap.missing_minor)

@@ -36,7 +36,7 @@ def to_suspense(doubt: Doubt) -> Route:
 
 def id_in(text: str) -> UUID | None:
     """Ours, as an end-to-end id or a batch's."""
-    return UUID(text) if re.fullmatch("[0-9a-fA-F]{32}", text) else None
+    return UUID(text) if re.fullmatch("[0-9a-fA-F]{32}", text.replace("-", "")) else None
 
 
 def number_named(line: Line, our_number: str) -> set[str]:
@@ -82,7 +82,9 @@ class Router:
         else:
             found = []
         if not (sent := [each for each in found if each.status not in (Status.QUEUED, Status.CANCELLED)]):
-            return to_suspense(Doubt.UNSPLIT if line.is_unsplit else Doubt.NO_PAYMENT)
+            return to_suspense(
+                Doubt.UNSPLIT if line.is_unsplit else Doubt.RECALL if line.is_return else Doubt.NO_PAYMENT
+            )
         if not (due := [each for each in sent if each.is_in_clearing and each.id not in self._debited]):
             return to_suspense(Doubt.DONE_ALREADY)
         if sum(each.amount_minor for each in due) != -line.amount_minor:

@@ -22,6 +22,18 @@ from paysecure.db.batches import BATCH, batches
 Key = tuple[str, int]
 
 
+class Figures(NamedTuple):
+    """What is left of a line when it is worded anew."""
+
+    booked_on: str
+    amount_minor: int
+    part_of_minor: int
+
+
+def _figures_of(line: Line) -> Figures:
+    return Figures(line.booked_on, line.amount_minor, line.part_of_minor)
+
+
 class Sorted(NamedTuple):
     line: Line
     key: Key
@@ -47,8 +59,9 @@ class Sorting:
 
     @property
     def gaps(self) -> list[Gap]:
-        """On either side of this file's statements."""
-        return [gap for gap in continuity.gaps_in(self.links.values()) if {gap.after, gap.before} & set(self.taken)]
+        """Those that this file's statements border on, or lie in."""
+        gaps, places = continuity.gaps_in(self.links.values()), [link.place for link in self.taken if link]
+        return [gap for gap in gaps if any(gap.after.place <= place <= gap.before.place for place in places)]
 
 
 def lines_of(file: StatementFile) -> Iterator[Line]:
@@ -72,7 +85,7 @@ class _Sorter:
         self._arrivals = count((SponsorStatement.objects.aggregate(last=Max("id"))["last"] or 0) + 1)
         # Where each known line counts: those stored that were looked up, and those new in this file.
         self._counts_in: dict[Key, Link] = {}
-        self._new: list[tuple[str, int, Link]] = []
+        self._new: list[tuple[Figures, Link]] = []
 
     def _keys_of(self, lines: list[Line]) -> list[Key]:
         seen, keys = Counter[str](), []
@@ -85,17 +98,15 @@ class _Sorter:
                 self._counts_in.setdefault((likeness, occurrence), self.found.links[statement_id])
         return keys
 
-    def _unmatched(self, lines: list[Line], keys: list[Key], among: set[Link]) -> Counter[tuple[str, int]]:
-        """The days and amounts of the known lines that count in those statements, and that these are not."""
-        known = Counter((day, amount) for day, amount, link in self._new if link in among)
+    def _unmatched(self, lines: list[Line], keys: list[Key], among: set[Link]) -> Counter[Figures]:
+        """Of the known lines that count in those statements, and that these are not."""
+        known = Counter(figures for figures, link in self._new if link in among)
         for days in batches({line.booked_on for line in lines} if among else ()):
-            stored = StatementLine.objects.filter(booked_on__in=days).values_list(
-                "booked_on", "amount_minor", "counts_in"
-            )
-            for day, amount, statement_id, many in stored.annotate(Count("id")):
-                known[str(day), amount] += many * (self.found.links.get(statement_id) in among)
+            stored = StatementLine.objects.filter(booked_on__in=days).values_list(*Figures._fields, "counts_in")
+            for day, amount, part_of, statement_id, many in stored.annotate(Count("id")):
+                known[Figures(str(day), amount, part_of)] += many * (self.found.links.get(statement_id) in among)
         matched = (line for line, key in zip(lines, keys, strict=True) if self._counts_in.get(key) in among)
-        return known - Counter((line.booked_on, line.amount_minor) for line in matched)
+        return known - Counter(map(_figures_of, matched))
 
     def _weigh(self, link: Link, lines: list[Line], keys: list[Key]) -> list[Sorted]:
         """Likeness decides, and the balances are a second witness. Where the two disagree, a line is in doubt."""
@@ -107,11 +118,16 @@ class _Sorter:
         begins_anew &= all(x.head.opening_minor != head.opening_minor for x in same_days.intersection(earlier))
         unmatched = self._unmatched(lines, keys, same_days.difference(earlier if begins_anew else ()))
 
+        batched = {(each.booked_on, each.part_of_minor) for each in unmatched}
+
         found, occurrences = [], dict(keys)
         for line, key in zip(lines, keys, strict=True):
             if key not in self._counts_in:
-                unmatched[day_and_amount := (line.booked_on, line.amount_minor)] -= 1
-                found.append(Sorted(line, key, link, looks_posted=unmatched[day_and_amount] >= 0))
+                day, amount_minor, part_of = figures = _figures_of(line)
+                # One file may give an entry whole, and another its payments.
+                in_another_form = unmatched[Figures(day, part_of, 0)] > 0 if part_of else (day, amount_minor) in batched
+                unmatched[figures] -= 1
+                found.append(Sorted(line, key, link, looks_posted=in_another_form or unmatched[figures] >= 0))
             elif begins_anew and self._counts_in[key].place < link.place:
                 likeness = key[0]
                 occurrences[likeness] = next(
@@ -129,14 +145,14 @@ class _Sorter:
             found.taken.append(None)
             return
         found.lines += (weighed := self._weigh(link, lines, self._keys_of(lines)))
-        is_missed = any(gap.lacks(head.sequence) for gap in continuity.gaps_in(found.links.values()))
-        if weighed and not (is_missed or any(each.counts_in for each in weighed)):
+        is_known = bool(weighed) and not any(each.counts_in for each in weighed)
+        if is_known and not any(gap.lacks(head.sequence) for gap in continuity.gaps_in(found.links.values())):
             found.taken.append(None)
             return
         found.taken.append(found.links.setdefault(link.arrival, link))
         for line, key, is_new, _looks_posted in weighed:
             if is_new:
-                self._new.append((line.booked_on, line.amount_minor, link))
+                self._new.append((_figures_of(line), link))
             elif (holder := self._counts_in[key]).place > link.place:
                 holder.own_minor -= line.amount_minor
                 found.moved[key] = link

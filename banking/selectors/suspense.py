@@ -1,5 +1,6 @@
 """Lines that wait in suspense, with any long number in their words masked."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -30,8 +31,9 @@ SUSPENSE = Resource("statement_line")
 
 def _masked(line: Line) -> Line:
     def masked(text: str) -> str:
-        is_long = len(line.payee_account) > 3
-        return mask_numbers(text.replace(line.payee_account, mask(line.payee_account)) if is_long else text)
+        text = text.replace(line.payee_account, mask(line.payee_account)) if len(line.payee_account) > 3 else text
+        # One like ours by itself, or it would be taken for one number with the digits beside it.
+        return mask_numbers(re.sub(r"\b[0-9]{11,13}\b", lambda number: mask(number[0]), text))
 
     words: dict[str, Any] = {name: masked(getattr(line, name)) for name in ("text", "payer", "payee", "return_text")}
     for name in ("end_to_end_id", "batch_id", "bank_reference"):

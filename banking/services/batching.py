@@ -93,7 +93,7 @@ def gather(*, actor: Actor, reason: str) -> Approval:
             if theirs and theirs.approval:
                 return theirs.approval
             raise RuleBroken(
-                "nothing_queued", _("No payment waits that you could gather. Your own wait for a colleague.")
+                "nothing_queued", _("Nothing is queued, except what is in a batch, held back or your own.")
             )
         total_minor = sum(each.amount_minor for each in payments)
         batch = PaymentBatch.objects.create(gathered_at=clock.now(), count=len(payments), total_minor=total_minor)

@@ -32,6 +32,8 @@ from paysecure.core.text import mask, scrub
 from paysecure.db.batches import batches
 
 IMPORT, Status = Permission.IMPORT_STATEMENTS, StatementFile.Status
+# For each person, so that previews cannot fill the database. The oldest gives way.
+MOST_DRAFTS = 10
 _UNDER_WAY = (Status.WAITING, Status.APPROVED, Status.POSTING)
 
 
@@ -103,9 +105,10 @@ def upload(*, actor: Actor, file: IO[bytes], file_name: str) -> StatementFile:
         for earlier in StatementFile.objects.filter(sha256=digest, status__in=_UNDER_WAY):
             if earlier.state in _UNDER_WAY:
                 return earlier
-        # Each person has one draft, so that previews cannot fill the database.
-        for draft in StatementFile.objects.filter(status=Status.DRAFT, read_by=actor.id):
-            end(draft, Status.DROPPED)
+        drafts = list(StatementFile.objects.filter(status=Status.DRAFT, read_by=actor.id).order_by("-read_at"))
+        for place, draft in enumerate(drafts, start=1):
+            if place >= MOST_DRAFTS or draft.sha256 == digest:
+                end(draft, Status.DROPPED)
         stored = StatementFile(
             file_name=scrub(file_name, 100), sha256=digest, read_by_id=actor.id, read_at=clock.now(), count=len(lines)
         )

@@ -59,6 +59,7 @@ def _take(act: Act, file: StatementFile) -> None:
                 assert link is not None
                 row = StatementLine(file=file, place=place, likeness=likeness, occurrence=occurrence)
                 row.counts_in_id, row.booked_on, row.amount_minor = ids[link.arrival], line.booked_on, line.amount_minor
+                row.part_of_minor = line.part_of_minor
                 row.said = [looks_posted, *line]
                 rows.append(row)
             StatementLine.objects.bulk_create(rows)

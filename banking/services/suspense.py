@@ -53,7 +53,7 @@ def propose(*, actor: Actor, line_id: UUID, to: str, number: str = "", reason: s
 def _id_of(to: str, number: str) -> str:
     if to == CUSTOMER:
         return corrections.customers_account(number, is_wanted=True, field="number")
-    if to == PAYMENT and (found := id_in(number.replace("-", ""))):
+    if to == PAYMENT and (found := id_in(number)):
         return str(found)
     if to == PAYMENT or number:
         words = _("Give its id, which has 32 letters and digits.") if to == PAYMENT else _("Leave this empty.")

@@ -117,6 +117,7 @@ def test_where_a_credit_goes(bank):
         (entry(4_00, to=one, code="AC01"), "no_payment"),
         (entry(5_00, detail(to=one), detail(to=other)), "unsplit"),
         (entry(-6_00, to=one, text=one), "no_payment"),
+        (entry(-7_00, to=one, code="FOCR"), "recall"),
     ]
     assert outcomes(post(bank, *(each for each, _outcome in cases))) == [outcome for _each, outcome in cases]
     assert (bank.balance("customer"), faults()) == (before + 31, [])
@@ -301,9 +302,10 @@ def test_a_file_that_is_rejected_or_forgotten_keeps_no_lines(bank, clock):
     approvals.reject(actor=bank.staff("operator2"), approval_id=request.id, comment="Not theirs")
     assert code_of(submit, bank, rejected) == "statement_ended"
     submit(bank, upload(bank, entry(2)))
-    upload(bank, entry(3))
-    upload(bank, entry(4))
-    assert StatementPage.objects.count() == 2
+    for amount_minor in (*range(3, 15), 14):
+        upload(bank, entry(amount_minor))
+    assert StatementPage.objects.count() <= 1 + statement_files.MOST_DRAFTS
+    assert StatementFile.objects.filter(status="draft").count() > 5
     clock.shift(timedelta(days=8))
     statement_files.forget_abandoned(actor=jobs._worker())
     assert StatementPage.objects.count() == 0
@@ -439,3 +441,18 @@ def test_another_account_at_the_sponsor_starts_a_new_run_of_statements(bank):
     post(bank, document(statement(entry(1_00), opening=moved_minor, account=IBAN)))
     found = reconciliation.reconcile(bank.staff("auditor"))
     assert (found.difference_minor, found.differences, "statement_gap" in bank.alerts(), faults()) == (0, [], False, [])
+
+
+@pytest.mark.parametrize("step", [1, -1])
+def test_an_entry_that_is_whole_in_one_file_and_itemised_in_another_is_in_doubt(bank, step):
+    number, opening = bank.account("customer2").number, last().closing_minor
+    parts = detail(10_00, to=number), detail(20_00, to=number)
+    first, second = (entry(30_00, to=number, day=day(1)), entry(30_00, *parts, day=day(1)))[::step]
+    post(bank, first)
+    later = outcomes(post(bank, second, entry(5_00, to=number, day=day(2)), opening=opening, day=day(2)))
+    assert later == ["looks_posted"] * (2 if step == 1 else 1) + ["customer"]
+
+
+def test_a_statement_that_follows_on_from_nothing_is_a_gap_even_on_a_day_that_is_covered(bank):
+    post(bank, entry(1_00, day=day(1)), day=day(3))
+    assert "There is a gap" in preview(bank, upload(bank, entry(7_00, day=day(2)), opening=0, day=day(2))).warnings[0]
