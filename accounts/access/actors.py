@@ -3,19 +3,20 @@
 from collections import defaultdict
 from dataclasses import replace
 from datetime import date, datetime
+from zoneinfo import ZoneInfo
 
 from accounts.access.rights import load_rights
-from accounts.models import Branch, Case, Holiday, User
+from accounts.models import Branch, Case, User
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Capacity, Channel, Method, Origin, Proof
 from paysecure.core.calendar import Calendar
 from paysecure.core.permissions import Permission
-from paysecure.core.policy import covers_customers, wherever_and_whenever
+from paysecure.core.policy import Policies, covers_customers, wherever_and_whenever
 from paysecure.db.prepared import prepared
 
 _open_cases = prepared(Case.objects.open)
-_holidays = prepared(lambda: Holiday.objects.values_list("branch", "day"))
-_branches = prepared(Branch.objects.all)
+_HOURS = ("time_zone", "working_days", "opens_minute", "closes_minute")
+_branches_by_holiday = prepared(lambda: Branch.objects.values_list("code", "holidays__day", *_HOURS))
 
 
 def nobody(origin: Origin) -> Actor:
@@ -67,22 +68,17 @@ def as_if_signed_in(
 
 
 def calendars() -> dict[str, Calendar]:
-    holidays: dict[str, set[date]] = defaultdict(set)
-    for branch_code, day in _holidays():
-        holidays[branch_code].add(day)
+    hours, holidays = {}, defaultdict[str, set[date]](set)
+    for code, day, *rest in _branches_by_holiday():
+        hours[code] = rest
+        holidays[code].update([day] if day else ())
     return {
-        branch.code: Calendar(
-            branch.zone,
-            frozenset(branch.working_days),
-            branch.opens_minute,
-            branch.closes_minute,
-            frozenset(holidays[branch.code]),
-        )
-        for branch in _branches()
+        code: Calendar(ZoneInfo(zone), frozenset(days), opens, closes, frozenset(holidays[code]))
+        for code, (zone, days, opens, closes) in hours.items()
     }
 
 
 def wherever_they_are(user: User, origin: Origin, *, capacity: Capacity = Capacity.STAFF) -> Actor:
     """To ask what someone else could do, at the right time and from the right place."""
     actor = as_if_signed_in(user, origin, capacity=capacity)
-    return replace(actor, policies=wherever_and_whenever(actor.policies))
+    return replace(actor, policies=Policies(wherever_and_whenever(actor.policies)))

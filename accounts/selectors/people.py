@@ -2,7 +2,7 @@ from collections.abc import Collection
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Prefetch, Q, QuerySet
+from django.db.models import Exists, OuterRef, Prefetch, Q, QuerySet
 
 from accounts.access import graph
 from accounts.access.resources import describe
@@ -44,7 +44,7 @@ def role_names() -> dict[int, str]:
 
 def customers() -> QuerySet[User]:
     assignments = RoleAssignment.objects.live(clock.now()).filter(role__reach=Reach.OWN)
-    return User.objects.filter(id__in=assignments.values("user"))
+    return User.objects.filter(Exists(assignments.filter(user=OuterRef("pk"))))
 
 
 def customer_for(actor: Actor, customer_id: UUID, *, to: Permission, **details: Any) -> tuple[User, Act]:

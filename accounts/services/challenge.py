@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import partial
 from typing import Any
 from uuid import UUID
 
@@ -35,7 +36,10 @@ from audit.services.trail import Act, record
 from paysecure.core import clock
 from paysecure.core.actor import SECOND_FACTORS, Actor, Method
 from paysecure.core.errors import AuthenticationFailed, InvalidInput, RuleBroken, TooManyAttempts
+from paysecure.db.lookups import fetch
 from paysecure.db.prepared import prepared
+from paysecure.db.statements import run
+from paysecure.db.writing import inserting
 
 MAX_CODE_LENGTH = 32
 MAX_SIGNATURE_LENGTH = 16_000
@@ -66,6 +70,9 @@ def _devices(user_id: UUID, method: Method) -> QuerySet[Any]:
     return DEVICES[method]._default_manager.filter(user_id=user_id, confirmed=True)
 
 
+_devices_by = {method: prepared(partial(_devices, method=method)) for method in _HELD}
+
+
 @prepared
 def _held(user_id: UUID) -> QuerySet[Any, str]:
     first, *others = (
@@ -88,7 +95,7 @@ def ask(user_id: UUID, acceptable: Sequence[Method] = _HELD) -> Prompt:
     methods = tuple(method for method in acceptable if method in held)
     if Method.PAYMENT_CODE not in methods:
         return Prompt(methods)
-    return Prompt(methods, tuple(PaymentCode.objects.get(user_id=user_id).positions))
+    return Prompt(methods, tuple(fetch(PaymentCode, user_id).positions))
 
 
 def _not_accepted() -> RuleBroken:
@@ -143,7 +150,7 @@ def answer(
     if method not in acceptable:
         raise _not_accepted()
     method = Method(method)
-    devices = [_mailed_code(actor, binding)] if method == Method.EMAIL_CODE else list(_devices(actor.id, method))
+    devices = [_mailed_code(actor, binding)] if method == Method.EMAIL_CODE else _devices_by[method](actor.id)
     if not devices:
         raise _not_accepted()
     code = clean_code(method, code)
@@ -165,7 +172,7 @@ def answer(
 
 
 def remember(actor: Actor, method: Method, occasion: str, *, succeeded: bool, added_for: Sequence[str] = ()) -> None:
-    Attempt.objects.create(
+    attempt = Attempt(
         user_id=actor.id,
         at=clock.now(),
         network=network_of(actor.origin.ip_address),
@@ -174,6 +181,7 @@ def remember(actor: Actor, method: Method, occasion: str, *, succeeded: bool, ad
         occasion=occasion,
         added_for=list(added_for),
     )
+    run(inserting(attempt))
 
 
 def _wrong(method: Method) -> AuthenticationFailed:
@@ -210,12 +218,17 @@ def clean_code(method: Method, code: str) -> str:
     raise InvalidInput("invalid_code", message, field="code")
 
 
+@prepared
+def _wrong_codes(user_id: UUID, since: datetime) -> QuerySet[Attempt, datetime]:
+    """Anyone can fail at a password. That must not use up the owner's codes."""
+    recent = Attempt.objects.filter(user_id=user_id, succeeded=False, at__gt=since).exclude(method=Method.PASSWORD)
+    return recent.order_by("-at").values_list("at", flat=True)
+
+
 def _refuse_if_guessing(actor: Actor) -> None:
     limits, now, day = actor.bank.limits, clock.now(), timedelta(days=1)
-    # Anyone can fail at a password. That must not use up the owner's codes.
-    recent = Attempt.objects.filter(user_id=actor.id, succeeded=False, at__gt=now - day).exclude(method=Method.PASSWORD)
     windows = ((limits.code_attempts, limits.code_window), (limits.code_attempts_per_day, day))
-    failures = list(recent.order_by("-at").values_list("at", flat=True)[: max(windows)[0]])
+    failures = _wrong_codes(actor.id, now - day)
     opens_at = max((failures[most - 1] + window for most, window in windows if len(failures) >= most), default=now)
     if opens_at > now:
         message = _("Too many wrong codes. Try again in %(time)s.") % {"time": length_of_time(opens_at - now)}

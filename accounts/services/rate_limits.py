@@ -8,7 +8,6 @@ is never let past the limit. Count outside any transaction, which could take the
 import threading
 from dataclasses import dataclass
 
-from django.db import connection
 from django.utils.translation import ngettext
 
 from accounts.rules.sign_in import network_of
@@ -17,16 +16,17 @@ from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.errors import TooManyAttempts
 from paysecure.db.keys import keyring
+from paysecure.db.statements import Statement
 
 WINDOW_SECONDS = 60
 _SHARES, _MOST_REMEMBERED = 60, 10_000
-_TAKE = """
+_TAKE = Statement("""
 INSERT INTO accounts_ratewindow AS old (key, used, ends_at) VALUES (%(key)s, %(share)s, %(ends_at)s)
 ON CONFLICT (key) DO UPDATE SET
     used = excluded.used + CASE WHEN old.ends_at > %(now)s THEN old.used ELSE 0 END,
     ends_at = CASE WHEN old.ends_at > %(now)s THEN old.ends_at ELSE excluded.ends_at END
 RETURNING used, ends_at
-"""
+""")
 
 
 @dataclass
@@ -71,11 +71,8 @@ def _use(actor: Actor, name: str, most: int) -> None:
             if held.is_last:
                 raise _too_many(held.ends_at - now)
 
-    size = max(most // _SHARES, 1)
-    with connection.cursor() as cursor:
-        key = keyring().digest(name, "rate")
-        cursor.execute(_TAKE, {"key": key, "share": size, "now": now, "ends_at": now + WINDOW_SECONDS})
-        ((used, ends_at),) = cursor.fetchall()
+    size, key = max(most // _SHARES, 1), keyring().digest(name, "rate")
+    ((used, ends_at),) = _TAKE.rows(key=key, share=size, now=now, ends_at=now + WINDOW_SECONDS)
     beyond = used - size - most
     with _lock:
         if len(shares) >= _MOST_REMEMBERED:

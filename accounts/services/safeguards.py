@@ -13,7 +13,7 @@ from audit.services.enforcement import offers
 from paysecure.core.actor import Actor, Capacity
 from paysecure.core.errors import RuleBroken
 from paysecure.core.permissions import Permission as P
-from paysecure.core.policy import wherever_and_whenever
+from paysecure.core.policy import Policies, wherever_and_whenever
 from paysecure.core.resource import Resource
 
 _TO_ASK = (P.ENTER_ADMIN, P.VIEW_ROLE, P.ASSIGN_ROLE, P.MANAGE_ROLES, P.MANAGE_POLICIES)
@@ -43,7 +43,7 @@ def _people_in_control(actor: Actor, *, here_and_now: bool) -> int:
         theirs = actors.as_if_signed_in(user, actor.origin, capacity=Capacity.STAFF)
         theirs = replace(theirs, proof=replace(theirs.proof, trusted_device=actor.proof.trusted_device))
         if not here_and_now:
-            theirs = replace(theirs, policies=wherever_and_whenever(theirs.policies))
+            theirs = replace(theirs, policies=Policies(wherever_and_whenever(theirs.policies)))
         for able, needed in ((askers, _TO_ASK), (approvers, _TO_APPROVE)):
             if all(offers(theirs, permission, Resource("role")) for permission in needed):
                 able.add(user.id)

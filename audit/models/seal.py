@@ -17,6 +17,8 @@ from audit.rules.records import Record, canonical, time_text
 from paysecure.core.keyring import Keyring
 from paysecure.db import guards
 from paysecure.db.keys import catch_up, keyring
+from paysecure.db.statements import Statement, run
+from paysecure.db.writing import inserting
 
 # The bookmark whose position is the generation of keys that is in use.
 KEYS = "keys"
@@ -29,6 +31,12 @@ _NEXT_IDS = {
 # It also asks which keys are in use, so that no machine authenticates a record with a key that has been retired.
 _JOIN_QUEUE = f"""INSERT INTO audit_unsealed (kind, is_refused, row_id) SELECT %(kind)s, FALSE, {{}}
     RETURNING row_id, (SELECT "position" FROM audit_bookmark WHERE name = '{KEYS}')"""  # noqa: S608 (constants)
+# One for a single record, and one for many, which PostgreSQL plans again for each count.
+_TAKE_IDS = {
+    (vendor, is_one): Statement(_JOIN_QUEUE.format(ids.replace("%(count)s", "1") if is_one else ids))
+    for vendor, ids in _NEXT_IDS.items()
+    for is_one in (True, False)
+}
 
 
 def mac_of(data: bytes, keys: Keyring | None = None) -> str:
@@ -62,7 +70,7 @@ class Authenticated(models.Model):
             return
         with transaction.atomic(savepoint=False):
             self._authenticate([self])
-            super().save(*args, **kwargs | {"force_insert": True})
+            run(inserting(self))
 
     @classmethod
     def save_all(cls, rows: Sequence[Self]) -> None:
@@ -74,10 +82,8 @@ class Authenticated(models.Model):
 
     @classmethod
     def _authenticate(cls, rows: Sequence[Self]) -> None:
-        with connection.cursor() as cursor:
-            asked: dict[str, Any] = {"kind": cls.kind, "table": cls._meta.db_table, "count": len(rows)}
-            cursor.execute(_JOIN_QUEUE.format(_NEXT_IDS[connection.vendor]), asked)
-            taken = sorted(cursor.fetchall())
+        take = _TAKE_IDS[connection.vendor, len(rows) == 1]
+        taken = sorted(take.rows(kind=cls.kind, table=cls._meta.db_table, count=len(rows)))
         catch_up(taken[0][1])
         keys = keyring()
         for row, (row_id, _generation) in zip(rows, taken, strict=True):

@@ -19,7 +19,9 @@ SHORTEST_TEXT, LONGEST_TEXT = 3, 100
 # Stands for a name that nobody has, so that filtering by it finds nothing.
 NOBODY = UUID(int=0)
 
-# On PostgreSQL, the index `event_by_text` is on exactly this, in capitals.
+# With more than this, reading the newest events first soon fills a page.
+_MOST_CANDIDATES = 900
+# PostgreSQL's index `event_by_text` is on exactly this, in capitals. SQLite's trigger of that name indexes it too.
 _TEXT = "justification || ' ' || action || ' ' || reason || ' ' || resource_id || ' ' || CAST(details AS text)"
 SPECIAL_POWERS = (
     EventType.CASE_OPENED,
@@ -80,4 +82,18 @@ def _containing(text: str) -> Q:
         spellings.add(f"{int(amount[1]):,}{amount[2] or ''}")
     # In details a quote is escaped, and on SQLite all that is not ASCII.
     spellings |= {json.dumps(each, ensure_ascii=connection.vendor == "sqlite")[1:-1] for each in spellings}
-    return Q(*(("text__icontains", each) for each in sorted(spellings)), _connector=Q.OR)
+    return Q(*(("text__icontains", each) for each in sorted(spellings)), _connector=Q.OR) & _candidates(spellings)
+
+
+def _candidates(spellings: set[str]) -> Q:
+    """On SQLite, the events that have each run of three characters in some spelling, if those events are few."""
+    if connection.vendor != "sqlite" or min(map(len, spellings)) < SHORTEST_TEXT:
+        return Q()
+    runs = ({each[at : at + 3].replace('"', '""') for at in range(len(each) - 2)} for each in spellings)
+    wanted = " OR ".join("(" + " AND ".join(f'"{run}"' for run in each) + ")" for each in runs)
+    with connection.cursor() as cursor:
+        if not cursor.execute("SELECT 1 FROM sqlite_master WHERE name = 'event_by_text'").fetchall():
+            return Q()
+        asked = "SELECT rowid FROM audit_event_text WHERE audit_event_text MATCH %s LIMIT %s"
+        ids = [row_id for (row_id,) in cursor.execute(asked, [wanted, _MOST_CANDIDATES + 1]).fetchall()]
+    return Q(id__in=ids) if len(ids) <= _MOST_CANDIDATES else Q()

@@ -13,7 +13,10 @@ from banking.models.journal import Cause
 from paysecure.core import clock
 from paysecure.core.errors import RuleBroken
 from paysecure.core.money import MAX_AMOUNT_MINOR, MAX_BALANCE_MINOR
+from paysecure.db.lookups import one_or_none
 from paysecure.db.prepared import prepared
+from paysecure.db.statements import Call, Statement, run
+from paysecure.db.writing import inserting
 
 # The signed amount for each account, in minor units.
 Legs = Mapping[UUID, int]
@@ -24,6 +27,11 @@ def _in_order(*ids: UUID) -> QuerySet[Account]:
 
 
 _few_in_order = prepared(_in_order)
+_posted_as = prepared(lambda key: Journal.objects.filter(key=key))
+_MOVE_ON = Statement(
+    """UPDATE banking_account SET balance_minor = %(balance_after_minor)s, entry_count = %(sequence)s
+    WHERE id = %(account_id)s"""
+)
 
 
 def lock_accounts(ids: Iterable[UUID]) -> dict[UUID, Account]:
@@ -87,7 +95,7 @@ def post(*, key: str, legs: Legs, reference: str) -> tuple[Journal, bool]:
     if len(legs) < 2 or sum(legs.values()) != 0 or not all(type(leg) is int and leg for leg in legs.values()):
         raise ValueError("A journal is two or more whole, non-zero amounts that sum to zero.")
     accounts = lock_accounts(legs)
-    if earlier := Journal.objects.filter(key=key).first():
+    if earlier := one_or_none(_posted_as(key)):
         if dict(earlier.entries.values_list("account", "amount_minor")) != legs or earlier.reference != reference:
             raise key_reused()
         return earlier, False
@@ -107,10 +115,6 @@ def post(*, key: str, legs: Legs, reference: str) -> tuple[Journal, bool]:
         )
         for account_id, amount_minor in legs.items()
     ]
-    Entry.objects.bulk_create(entries)
-    for entry in entries:
-        account = Account.objects.filter(id=entry.account_id)
-        account.update(balance_minor=entry.balance_after_minor, entry_count=entry.sequence)
-    journal.save(force_insert=True)
+    run(*map(inserting, entries), *(Call(_MOVE_ON, vars(entry)) for entry in entries), inserting(journal))
     journal.digest = digest_of(journal, entries)
     return journal, True

@@ -59,7 +59,9 @@ class Transfer(Directed):
         default_permissions = ()
         indexes = (
             models.Index(fields=["payer", "completed_at"], name="transfer_by_payer"),
+            models.Index(fields=["payer", "destination"], name="transfer_by_payee"),
             models.Index(fields=["counted_at"], condition=Q(status="held"), name="held_transfers"),
+            models.Index(fields=["source", "status"], condition=Q(status="held"), name="held_by_source"),
         )
         constraints = (
             models.UniqueConstraint(fields=["payer", "idempotency_key"], name="idempotency_key_once"),

@@ -6,18 +6,17 @@ from django.db.models import Q, QuerySet
 from audit.services.enforcement import allows, missing, require
 from audit.services.trail import Act
 from banking.models import Account, AccountGrant
-from banking.selectors.resources import accounts_as_seen_by, resource_of
+from banking.selectors.resources import account_seen_by, accounts_as_seen_by, resource_of
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission, Trait
 from paysecure.core.resource import own_user
-from paysecure.db.lookups import one_or_none
 from paysecure.db.paging import PAGE_SIZE, Page, page_of
 
 
 def account_for(actor: Actor, account_id: UUID, *, to: Permission) -> tuple[Account, Act]:
     """Fetch and check in one call. There is no other way to an account from outside."""
-    account = one_or_none(accounts_as_seen_by(actor).select_related("owner").filter(id=account_id))
+    account = account_seen_by(actor, account_id)
     if account is None:
         raise missing(actor, to, "account", account_id)
     return account, require(actor, to, resource_of(account))

@@ -1,10 +1,12 @@
 """Customers as staff see them."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from uuid import UUID
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from accounts.access.resources import describe
 from accounts.models import User
@@ -22,6 +24,7 @@ from paysecure.core.decision import branch_limit
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import STANDARD
 from paysecure.core.text import fold, mask, mask_numbers
+from paysecure.db.batches import BATCH
 from paysecure.db.validation import clean_text
 
 MIN_SEARCH_LENGTH, MAX_SEARCH_LENGTH, MOST_MATCHES = 2, MAX_EMAIL_LENGTH, 20
@@ -57,20 +60,32 @@ def within_reach(actor: Actor, permission: Permission) -> Q:
     return reach
 
 
+def _customers_among(users: QuerySet[User]) -> Iterator[User]:
+    """By name, a few at a time. Asked together, PostgreSQL would read every customer's role to match a common name."""
+    ids, start, size = users.order_by("name", "id").values_list("id", flat=True), 0, MOST_MATCHES
+    while some := list(ids[start : start + size]):
+        yield from people.customers().filter(id__in=some).prefetch_related("bank_accounts").order_by("name", "id")
+        if len(some) < size:
+            return
+        start, size = start + size, min(size * 4, BATCH)
+
+
 def search(actor: Actor, text: str) -> list[Match]:
     """By part of a name, or by the start of a username, or by a whole e-mail address, account number or ticket's."""
     act = require(actor, Permission.SEARCH_CUSTOMERS)
     text = clean_text(text, field="q", least=MIN_SEARCH_LENGTH, most=MAX_SEARCH_LENGTH)
     match = Q(name__icontains=text) | Q(username__startswith=fold(text)) | Q(email=fold(text))
+    # These two are read first: with a subquery among them, no index could serve the alternatives.
     if number := read_number(text):
-        match |= Q(id__in=Account.objects.filter(number=number, classification=STANDARD).values("owner"))
+        numbered = Account.objects.filter(number=number, classification=STANDARD)
+        match |= Q(id__in=list(numbered.values_list("owner", flat=True)))
     if Permission.HANDLE_TICKETS in actor.permissions and re.fullmatch("[0-9A-Fa-f]{8}", text):
         ids = (UUID(text.ljust(32, "0")), UUID(text.ljust(32, "f")))
-        match |= Q(id__in=Ticket.objects.filter(id__range=ids).values("customer"))
-    candidates = people.customers().filter(match, within_reach(actor, Permission.SEARCH_CUSTOMERS)).exclude(id=actor.id)
+        match |= Q(id__in=list(Ticket.objects.filter(id__range=ids).values_list("customer", flat=True)))
+    users = User.objects.filter(match, within_reach(actor, Permission.SEARCH_CUSTOMERS)).exclude(id=actor.id)
     found = [
         Match(user.id, user.name, user.username, user.branch_id)
-        for user in candidates.prefetch_related("bank_accounts").order_by("name", "id")[:MOST_MATCHES]
+        for user in islice(_customers_among(users), MOST_MATCHES)
         if allows(actor, Permission.SEARCH_CUSTOMERS, describe(user, actor))
     ]
     searched_for = mask(number) if number else mask_numbers(text)

@@ -111,9 +111,8 @@ def waiting_for(actor: Actor, held: list[Account]) -> list[Waiting]:
         status=Transfer.Status.NEEDS_CONFIRMATION,
         expires_at__gt=now,
     )
-    checked = transfers.filter(
-        Q(payer_id=actor.id, source__in=payable) | Q(source__in=own), status=Transfer.Status.HELD
-    )
+    held_back = transfers.filter(source__in=payable, status=Transfer.Status.HELD)
+    checked = held_back.filter(Q(payer_id=actor.id) | Q(source__owner=actor.id))
     orders = standing_orders.on_accounts(actor, payable)
     drafts = orders.filter(status=StandingOrder.Status.NEEDS_CONFIRMATION, expires_at__gt=now).order_by("-created_at")
     missed = OrderRun.objects.filter(order__in=orders, transfer=None, ran_at__gt=now - _MISSED_SHOWN_FOR)

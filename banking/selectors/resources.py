@@ -15,24 +15,45 @@ from banking.models.share import LEVEL_CODENAMES
 from paysecure.core.actor import Actor, Reach
 from paysecure.core.permissions import Level, Permission
 from paysecure.core.resource import Grant, Resource
+from paysecure.db.lookups import one_or_none
+from paysecure.db.prepared import prepared
 
 _LEVELS = {codename: level for level, codename in LEVEL_CODENAMES.items()}
 
 
-def accounts_as_seen_by(actor: Actor) -> QuerySet[Account]:
-    """Customer accounts, each joined to the actor's grant on it, ready for `resource_of`."""
+def _viewer(actor: Actor) -> tuple[UUID | None, UUID | None]:
+    """Their id, and their id again if they may ask customers for consent."""
+    return actor.user_id, actor.id if Permission.REQUEST_ACCOUNT_ACCESS in actor.permissions else None
+
+
+def _seen_by(user_id: UUID | None, staff_id: UUID | None) -> QuerySet[Account]:
     accounts: QuerySet[Account] = Account.objects.filter(kind=Account.Kind.CUSTOMER)
-    if Permission.REQUEST_ACCOUNT_ACCESS in actor.permissions:
-        given = Consent.objects.filter(account=OuterRef("pk"), staff_id=actor.id, ended_at=None).order_by("-expires_at")
+    if staff_id is not None:
+        given = Consent.objects.filter(account=OuterRef("pk"), staff_id=staff_id, ended_at=None).order_by("-expires_at")
         accounts = accounts.annotate(
             consent_id=Subquery(given.values("id")[:1]), consent_ends=Subquery(given.values("expires_at")[:1])
         )
     return accounts.annotate(
-        own_grant=FilteredRelation("grants", condition=Q(grants__user_id=actor.user_id)),
+        own_grant=FilteredRelation("grants", condition=Q(grants__user_id=user_id)),
         share_id=F("own_grant__share_id"),
         share_codename=F("own_grant__permission__codename"),
         share_expires_at=F("own_grant__share__expires_at"),
     )
+
+
+def accounts_as_seen_by(actor: Actor) -> QuerySet[Account]:
+    """Customer accounts, each joined to the actor's grant on it, ready for `resource_of`."""
+    return _seen_by(*_viewer(actor))
+
+
+@prepared
+def _one_seen_by(user_id: UUID | None, staff_id: UUID | None, account_id: UUID) -> QuerySet[Account]:
+    return _seen_by(user_id, staff_id).select_related("owner").filter(id=account_id)
+
+
+def account_seen_by(actor: Actor, account_id: UUID) -> Account | None:
+    """One of `accounts_as_seen_by`, with its owner."""
+    return one_or_none(_one_seen_by(*_viewer(actor), account_id))
 
 
 def resource_of(account: Account) -> Resource:
@@ -75,7 +96,7 @@ def newcomers_of(manager_id: UUID | None) -> Q:
 
 @describe.register
 def _describe_account(account: Account, actor: Actor) -> Resource:
-    current = accounts_as_seen_by(actor).filter(id=account.id).first()
+    current = account_seen_by(actor, account.id)
     if current is None:
         raise LookupError("No decision is made about the bank's own accounts.")
     return resource_of(current)

@@ -1,9 +1,10 @@
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
+from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from django.db.models import Count, Max, Q, QuerySet, Sum
+from django.db.models import Count, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
 
 from accounts.models import User
@@ -14,13 +15,22 @@ from banking.models.journal import Cause
 from banking.rules.fraud import Payment
 from banking.rules.payments import EXEMPT, SCHEDULED, STRONG_CONFIRMATIONS, Spending
 from banking.selectors.periods import end_of, start_of
-from banking.selectors.resources import accounts_as_seen_by, resource_of
+from banking.selectors.resources import account_seen_by, resource_of
 from paysecure.core import clock
 from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
+from paysecure.db.lookups import one_or_none
+from paysecure.db.prepared import prepared
 
 Status = Transfer.Status
 _ENOUGH_PAYMENTS, _CANCELLED = 20, OutgoingPayment.Status.CANCELLED
+_STRONG, _EVER = Q(confirmed_with__in=STRONG_CONFIRMATIONS), datetime(1970, 1, 1, tzinfo=UTC)
+
+_by_id = prepared(lambda pk: Transfer.objects.select_related("source", "destination", "payer").filter(id=pk))
+_zone_and_limit = prepared(
+    lambda pk: User.objects.filter(id=pk).values_list("branch__time_zone", "own_limits__daily_limit_minor")
+)
+_journals_keyed = prepared(lambda *keys: Journal.objects.filter(key__in=keys).values_list("key"))
 
 
 def transfer_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tuple[Transfer, Act]:
@@ -28,11 +38,10 @@ def transfer_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tuple[Tr
 
     The owner may also cancel one that is held or queued, since it is their money.
     """
-    transfers = Transfer.objects.select_related("source", "destination", "payer")
-    transfer = transfers.filter(id=transfer_id).first()
-    if transfer is None:
+    transfer = one_or_none(_by_id(transfer_id))
+    if transfer is None or (account := account_seen_by(actor, transfer.source_id)) is None:
         raise missing(actor, to, "transfer", transfer_id)
-    source = resource_of(accounts_as_seen_by(actor).get(id=transfer.source_id))
+    source = resource_of(account)
     act = require(actor, to, replace(source, type="transfer", id=str(transfer.id)))
     was_held = transfer.held_for is not None
     is_receipt = (was_held or transfer.status == Status.COMPLETED) and to == Permission.VIEW_TRANSACTIONS
@@ -44,64 +53,106 @@ def transfer_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tuple[Tr
 
 def _to_others(payer_id: UUID, since: datetime | None = None) -> QuerySet[Transfer]:
     """Paid or held, and not cancelled since, each with the time `at` which it counts: never after its completion."""
-    paid = Q(completed_at__gte=since) if since else Q(completed_at__isnull=False)
-    theirs = Transfer.objects.filter(payer_id=payer_id, between_own_accounts=False)
-    counted = theirs.filter(paid | Q(completed_at=None, status=Status.HELD)).exclude(outgoing__status=_CANCELLED)
+    theirs, held = Transfer.objects.filter(payer_id=payer_id), Q(completed_at=None, status=Status.HELD)
+    if since:
+        # Two reads of the index's recent end. For an OR, SQLite would read all that they have ever paid.
+        ids = theirs.filter(completed_at__gte=since).values("id").union(theirs.filter(held).values("id"), all=True)
+        counted = Transfer.objects.filter(id__in=ids)
+    else:
+        counted = theirs.filter(Q(completed_at__isnull=False) | held)
+    counted = counted.filter(between_own_accounts=False).exclude(outgoing__status=_CANCELLED)
     found: QuerySet[Transfer] = counted.annotate(at=Coalesce("counted_at", "completed_at"))
     return found
 
 
+def _since_last_strong(paid: QuerySet[Transfer], otherwise: datetime) -> Q:
+    return Q(at__gte=Coalesce(paid.filter(_STRONG).order_by("-at").values("at")[:1], otherwise))  # type: ignore[misc]
+
+
+@prepared
+def _spent(payer_id: UUID, since: datetime, day_ago: datetime, *today: datetime) -> QuerySet[Any, tuple[int, int]]:
+    paid, (midnight, next_midnight) = _to_others(payer_id, since), today
+    unconfirmed = ~_STRONG & ~Q(confirmed_with=SCHEDULED) & Q(at__gt=day_ago) & _since_last_strong(paid, day_ago)
+    totals = paid.values("payer").annotate(
+        today=Sum("amount_minor", filter=Q(at__gte=midnight, at__lt=next_midnight), default=0),
+        unconfirmed=Sum("amount_minor", filter=unconfirmed, default=0),
+    )
+    return totals.values_list("today", "unconfirmed")
+
+
+@prepared
+def _exempt_in_a_row(payer_id: UUID) -> QuerySet[Any, tuple[int, int]]:
+    paid = _to_others(payer_id)
+    in_a_row = paid.filter(_since_last_strong(paid, _EVER), confirmed_with=EXEMPT).values("payer")
+    return in_a_row.annotate(total=Sum("amount_minor"), count=Count("id")).values_list("total", "count")
+
+
 def spending(actor: Actor, at: datetime) -> Spending:
     """What the actor has paid to others, from any account. A day is their branch's day."""
-    payer = User.objects.filter(id=actor.id)
-    zone_name, own_limit_minor = payer.values_list("branch__time_zone", "own_limits__daily_limit_minor").get()
+    ((zone_name, own_limit_minor),) = _zone_and_limit(actor.id)
     zone, day_ago = ZoneInfo(zone_name), at - timedelta(hours=24)
     midnight, next_midnight = (edge(at.astimezone(zone).date(), zone) for edge in (start_of, end_of))
-    paid, strong = _to_others(actor.id, min(midnight, day_ago)), Q(confirmed_with__in=STRONG_CONFIRMATIONS)
-    last_strong = paid.filter(strong).order_by("-at").values("at")[:1]  # type: ignore[misc]
-    since_strong = ~strong & ~Q(confirmed_with=SCHEDULED) & Q(at__gt=day_ago, at__gte=Coalesce(last_strong, day_ago))
-    totals = paid.aggregate(
-        today_minor=Sum("amount_minor", filter=Q(at__gte=midnight, at__lt=next_midnight), default=0),
-        unconfirmed_minor=Sum("amount_minor", filter=since_strong, default=0),
-    )
-    if actor.bank.limits.exempt_amount:
-        since = _to_others(actor.id).filter(strong).aggregate(latest=Max("at"))["latest"]
-        in_a_row = _to_others(actor.id, since).filter(Q(at__gte=since) if since else Q(), confirmed_with=EXEMPT)
-        totals |= in_a_row.aggregate(exempt_minor=Sum("amount_minor", default=0), exempt_count=Count("id"))
-    return Spending(**totals, own_limit_minor=own_limit_minor)
+    (totals,) = _spent(actor.id, min(midnight, day_ago), day_ago, midnight, next_midnight) or [(0, 0)]
+    (exempt,) = (_exempt_in_a_row(actor.id) if actor.bank.limits.exempt_amount else None) or [(0, 0)]
+    return Spending(*totals, *exempt, own_limit_minor)
+
+
+def _between(payer_id: UUID, start: datetime, end: datetime) -> QuerySet[Any, Any]:
+    rows = _to_others(payer_id, start).filter(Q(at__gt=start, at__lt=end))
+    return rows.values_list("at", "amount_minor", "confirmed_with", "destination", "outside__fingerprint")  # type: ignore[misc]
+
+
+_all_between = prepared(_between)
 
 
 def payments_around(transfer: Transfer, at: datetime, window: timedelta, *, but_for: Q) -> list[Payment]:
     """The payer's other payments within the window, on either side: a standing order counts from before it is run."""
-    rows = _to_others(transfer.payer_id, at - window).filter(Q(at__gt=at - window, at__lt=at + window)).exclude(but_for)
+    which = (transfer.payer_id, at - window, at + window)
+    rows = _between(*which).exclude(but_for) if but_for else _all_between(*which)
     this_payee = [transfer.destination_id, transfer.outside and transfer.outside.fingerprint]
     return [
         Payment(when, amount_minor, payee == this_payee, confirmed_with == SCHEDULED)
-        for when, amount_minor, confirmed_with, *payee in rows.values_list(  # type: ignore[misc]
-            "at", "amount_minor", "confirmed_with", "destination", "outside__fingerprint"
-        )
+        for when, amount_minor, confirmed_with, *payee in rows
     ]
+
+
+def _parties(instruction: Transfer | StandingOrder) -> tuple[Any, ...]:
+    fingerprint = instruction.outside.fingerprint if instruction.outside else None
+    return instruction.payer_id, instruction.source.owner_id, instruction.destination_id, fingerprint
+
+
+def _alike(payer_id: UUID, owner_id: UUID, destination_id: UUID, fingerprint: str | None) -> QuerySet[Transfer]:
+    theirs = Transfer.objects.filter(payer_id=payer_id, source__owner=owner_id, destination_id=destination_id)
+    return theirs if fingerprint is None else theirs.filter(outside__fingerprint=fingerprint)
 
 
 def alike(instruction: Transfer | StandingOrder) -> QuerySet[Transfer]:
     """From this payer to this payee, with the same owner's money. What they do with their own vouches for nothing."""
-    theirs = Transfer.objects.filter(payer_id=instruction.payer_id, destination_id=instruction.destination_id)
-    theirs = theirs.filter(outside__fingerprint=instruction.outside.fingerprint) if instruction.outside else theirs
-    return theirs.filter(source__owner=instruction.source.owner_id)
+    return _alike(*_parties(instruction))
+
+
+@prepared
+def _posted(before: datetime, *parties: Any) -> QuerySet[Any, UUID]:
+    paid = _alike(*parties).filter(Q(completed_at__lte=before) | Q(held_for__isnull=False), journal__isnull=False)
+    paid = paid if parties[-1] is None else paid.filter(outgoing__refund=None)
+    return paid.values_list("journal", flat=True)[:_ENOUGH_PAYMENTS]
 
 
 def has_paid(instruction: Transfer | StandingOrder, *, before: datetime) -> bool:
     """A payment that a moderator released counts however recent it is, and one that came back never does."""
-    paid = alike(instruction).filter(Q(completed_at__lte=before) | Q(held_for__isnull=False), journal__isnull=False)
-    paid = paid.filter(outgoing__refund=None) if instruction.outside_id else paid
-    keys = [Cause.REVERSAL.key(each) for each in paid.values_list("journal", flat=True)[:_ENOUGH_PAYMENTS]]
-    return Journal.objects.filter(key__in=keys).count() < len(keys)
+    keys = [Cause.REVERSAL.key(each) for each in _posted(before, *_parties(instruction))]
+    return bool(keys) and len(_journals_keyed(*keys)) < len(keys)
+
+
+@prepared
+def _last_decided(*parties: Any) -> QuerySet[Any, str]:
+    decided = _alike(*parties).filter(held_for__isnull=False, status__in=(Status.COMPLETED, Status.REJECTED))
+    return decided.order_by("-counted_at").values_list("status", flat=True)[:1]
 
 
 def was_last_rejected(transfer: Transfer) -> bool:
     """Of the payments to this payee that a moderator has decided."""
-    decided = alike(transfer).filter(held_for__isnull=False, status__in=(Status.COMPLETED, Status.REJECTED))
-    return decided.order_by("-counted_at").values_list("status", flat=True).first() == Status.REJECTED
+    return _last_decided(*_parties(transfer)) == [Status.REJECTED]
 
 
 def is_first_payment(instruction: Transfer | StandingOrder) -> bool:

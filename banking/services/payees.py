@@ -21,13 +21,19 @@ from paysecure.core.errors import RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource, own_user
 from paysecure.core.text import mask
+from paysecure.db.lookups import one_or_none
+from paysecure.db.prepared import prepared
 from paysecure.db.validation import clean_text
 
 MOST_PAYEES = 200
 
 
+_numbered = prepared(lambda number: Account.objects.filter(number=number, kind=Account.Kind.CUSTOMER))
+_saved = prepared(lambda owner_id, account_id: Payee.objects.filter(owner_id=owner_id, account_id=account_id))
+
+
 def account_numbered(number: str) -> Account:
-    account = Account.objects.filter(number=number, kind=Account.Kind.CUSTOMER).first()
+    account = one_or_none(_numbered(number))
     if account is None or account.is_closed:
         raise unknown_payee()
     return account
@@ -36,7 +42,7 @@ def account_numbered(number: str) -> Account:
 def name_for(act: Act, account: Account, typed: str) -> tuple[str, str]:
     """The name that the actor pays this account by, and how it compared. The caller holds the actor's lock."""
     actor = act.actor
-    saved = Payee.objects.filter(owner_id=actor.id, account=account).first()
+    saved = one_or_none(_saved(actor.id, account.id))
     if saved and typed in ("", saved.payee_name):
         return saved.payee_name, saved.name_check
     if not typed or account.owner is None:

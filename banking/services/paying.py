@@ -20,6 +20,7 @@ from banking.models.journal import MAX_REFERENCE_LENGTH, Cause
 from banking.models.payee import MAX_PAYEE_NAME_LENGTH
 from banking.rules import fraud, payments
 from banking.rules.payments import Order, Spending
+from banking.selectors.accounts import account_for
 from banking.selectors.resources import accounts_as_seen_by, resource_of
 from banking.selectors.transfers import has_paid, payments_around, spending, was_last_rejected
 from banking.services import outside_payees, payees, payment_notices
@@ -32,7 +33,10 @@ from paysecure.core.errors import RuleBroken
 from paysecure.core.permissions import Permission
 from paysecure.core.resource import Resource
 from paysecure.core.text import mask
+from paysecure.db.lookups import fetch, refresh
+from paysecure.db.statements import run
 from paysecure.db.validation import clean_text
+from paysecure.db.writing import updating
 
 PAY, Status = Permission.PAY_FROM_ACCOUNT, Transfer.Status
 Instruction = Transfer | StandingOrder
@@ -72,7 +76,7 @@ def terms_of(act: Act, order: Order) -> dict[str, Any]:
     """The columns that a transfer and a standing order share. The caller holds the payer's lock."""
     actor = act.actor
     whither = outside_payees.whither(actor, order) if order.is_outside else _inside(act, order)
-    source, now = Account.objects.get(id=order.from_account), clock.now()
+    source, now = fetch(Account, order.from_account), clock.now()
     return {
         **whither,
         "payer_id": actor.id,
@@ -88,11 +92,23 @@ def terms_of(act: Act, order: Order) -> dict[str, Any]:
 def lock(instruction: Instruction) -> User:
     """Lock the payer, then the accounts, and read all of it again. Returns the payer."""
     payer = User.objects.lock(instruction.payer_id)
-    accounts = posting.lock_accounts([instruction.source_id, instruction.destination_id])
-    instruction.refresh_from_db(from_queryset=type(instruction).objects.all())  # type: ignore[arg-type]
-    instruction.source, instruction.destination = accounts[instruction.source_id], accounts[instruction.destination_id]
-    instruction.payer = payer
+    source, destination = lock_accounts(instruction)
+    refresh(instruction)
+    instruction.payer, instruction.source, instruction.destination = payer, source, destination
     return payer
+
+
+def lock_accounts(instruction: Instruction) -> tuple[Account, Account]:
+    """The source and the destination, read afresh. The caller holds the payer's lock."""
+    accounts = posting.lock_accounts([instruction.source_id, instruction.destination_id])
+    return accounts[instruction.source_id], accounts[instruction.destination_id]
+
+
+def still_allowed(actor: Actor, instruction: Instruction) -> None:
+    """The right to pay, read again under the locks."""
+    if instruction.payer_id == actor.id and not instruction.payer.is_active:
+        actor = replace(actor, is_active=False)
+    account_for(actor, instruction.source_id, to=PAY)
 
 
 def as_absent_payer(instruction: Instruction) -> Act:
@@ -106,9 +122,13 @@ def _legs(transfer: Transfer) -> posting.Legs:
     return {transfer.source_id: -transfer.amount_minor, transfer.destination_id: transfer.amount_minor}
 
 
+def check_accounts(transfer: Transfer) -> None:
+    posting.check({account.id: account for account in (transfer.source, transfer.destination)}, _legs(transfer))
+
+
 def check(actor: Actor, transfer: Transfer, at: datetime) -> Spending | None:
     """Refuse what the accounts or that day's limit cannot take. Moves between own accounts have no limit."""
-    posting.check({account.id: account for account in (transfer.source, transfer.destination)}, _legs(transfer))
+    check_accounts(transfer)
     if transfer.between_own_accounts:
         return None
     spent = spending(actor, at)
@@ -177,7 +197,7 @@ def complete(act: Act, transfer: Transfer) -> None:
         key=Cause.TRANSFER.key(transfer.id), legs=_legs(transfer), reference=transfer.reference
     )
     transfer.status, transfer.journal, transfer.completed_at = Status.COMPLETED, journal, journal.booked_at
-    transfer.save(update_fields=["status", "confirmed_with", "counted_at", "journal", "completed_at"])
+    run(updating(transfer, "status", "confirmed_with", "counted_at", "journal", "completed_at"))
     said = {"payer": str(transfer.payer_id), "confirmed_with": transfer.confirmed_with, **digests.for_event(journal)}
     note(EventType.TRANSFER_COMPLETED, act, transfer, **said)
     if transfer.outside:

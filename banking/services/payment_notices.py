@@ -1,12 +1,14 @@
 """What customers are told by mail about their money. It never quotes a reference, which a stranger may have written."""
 
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.models import User
 from accounts.services import notices
-from banking.models import Account, OwnLimits, StandingOrder, Transfer
+from banking.models import Account, StandingOrder, Transfer
 from paysecure.core.actor import Actor
 from paysecure.core.text import mask
+from paysecure.db.prepared import prepared
 
 Instruction = Transfer | StandingOrder
 
@@ -28,9 +30,9 @@ def tell_payer_and_owner(actor: Actor, instruction: Instruction, subject: str, w
         tell(actor, user, subject, words % facts, *more)
 
 
-def _who_asked(amount_minor: int, *user_ids: object) -> list[User]:
-    wanting = OwnLimits.objects.filter(user__in=user_ids, mail_above_minor__lt=amount_minor).select_related("user")
-    return [each.user for each in wanting]
+@prepared
+def _who_asked(amount_minor: int, *user_ids: object) -> QuerySet[User]:
+    return User.objects.filter(own_limits__user__in=user_ids, own_limits__mail_above_minor__lt=amount_minor)
 
 
 def paid(actor: Actor, transfer: Transfer) -> None:

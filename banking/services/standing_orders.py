@@ -1,6 +1,6 @@
 """Setting up and cancelling payments for later. Each step is safe to repeat. `order_runs` pays them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 from uuid import UUID
@@ -102,8 +102,8 @@ def _check(actor: Actor, order: StandingOrder) -> Prompt:
 
 
 def _lock(actor: Actor, order: StandingOrder) -> None:
-    payer = paying.lock(order)
-    account_for(replace(actor, is_active=payer.is_active) if payer.id == actor.id else actor, order.source_id, to=PAY)
+    paying.lock(order)
+    paying.still_allowed(actor, order)
 
 
 def schedule_in_words(order: StandingOrder) -> str:

@@ -1,6 +1,5 @@
 """A transfer's life: prepared, submitted, then confirmed or cancelled. Each step is safe to repeat."""
 
-from dataclasses import replace
 from typing import Any
 from uuid import UUID
 
@@ -24,17 +23,22 @@ from paysecure.core import clock
 from paysecure.core.actor import Actor, Method
 from paysecure.core.errors import Conflict, RuleBroken
 from paysecure.core.permissions import Permission
+from paysecure.db.lookups import one_or_none
+from paysecure.db.prepared import prepared
+from paysecure.db.statements import run
+from paysecure.db.writing import inserting, updating
 
 PAY = Permission.PAY_FROM_ACCOUNT
 Status = Transfer.Status
 _CONFIRMED = (Status.COMPLETED, Status.HELD)
+_made_with = prepared(lambda payer_id, key: Transfer.objects.filter(payer_id=payer_id, idempotency_key=key))
 
 
 def prepare_transfer(*, actor: Actor, order: Order, idempotency_key: str) -> Transfer:
     """Check an order and keep it as a draft for review. No money moves."""
     _source, act = account_for(actor, order.from_account, to=PAY)
     with audited(act):
-        return _prepare(act, order, idempotency_key)
+        return _prepare(act, order, idempotency_key)[0]
 
 
 def submit_transfer(*, actor: Actor, transfer_id: UUID) -> Transfer:
@@ -51,8 +55,14 @@ def start_transfer(*, actor: Actor, order: Order, idempotency_key: str) -> Trans
     """Prepare and submit in one step, for a client that shows its own review."""
     _source, act = account_for(actor, order.from_account, to=PAY)
     with audited(act):
-        transfer = _prepare(act, order, idempotency_key)
-        if transfer.state == Status.DRAFT:
+        transfer, confirmation = _prepare(act, order, idempotency_key)
+        if confirmation is not None:
+            # The payer's lock has been held since their limits were counted. The accounts' is taken only now.
+            transfer.source, transfer.destination = paying.lock_accounts(transfer)
+            paying.still_allowed(actor, transfer)
+            paying.check_accounts(transfer)
+            _submit(act, transfer, confirmation)
+        elif transfer.state == Status.DRAFT:
             transfer = submit_transfer(actor=actor, transfer_id=transfer.id)
     return transfer
 
@@ -134,27 +144,24 @@ def obstacle_to(actor: Actor, transfer: Transfer) -> str | None:
     return None
 
 
-def _prepare(act: Act, order: Order, key: str) -> Transfer:
+def _prepare(act: Act, order: Order, key: str) -> tuple[Transfer, Prompt | None]:
+    """With the confirmation that it needs, unless the key was used before."""
     actor, order = act.actor, paying.clean_order(order)
     key = clean_key(key)
-    User.objects.lock(actor.id)
-    earlier = Transfer.objects.select_related("destination").filter(payer_id=actor.id, idempotency_key=key).first()
-    if earlier is not None:
+    payer = User.objects.lock(actor.id)
+    if earlier := one_or_none(_made_with(actor.id, key)):
         paying.check_same(order, earlier)
-        return earlier
+        return earlier, None
     transfer = Transfer(idempotency_key=key, **paying.terms_of(act, order))
-    _check(actor, transfer)
-    transfer.save(force_insert=True)
+    transfer.payer, confirmation = payer, _check(actor, transfer)
+    run(inserting(transfer))
     paying.note(EventType.TRANSFER_PREPARED, act, transfer)
-    return transfer
+    return transfer, confirmation
 
 
 def _lock(actor: Actor, transfer: Transfer) -> None:
-    """Read everything again under the locks: the right to pay included."""
-    payer = paying.lock(transfer)
-    account_for(
-        replace(actor, is_active=payer.is_active) if payer.id == actor.id else actor, transfer.source_id, to=PAY
-    )
+    paying.lock(transfer)
+    paying.still_allowed(actor, transfer)
 
 
 def _check(actor: Actor, transfer: Transfer) -> Prompt:
@@ -175,5 +182,5 @@ def _submit(act: Act, transfer: Transfer, confirmation: Prompt) -> None:
         paying.send(act, transfer, confirmed_with="" if transfer.between_own_accounts else payments.EXEMPT)
         return
     transfer.status = Status.NEEDS_CONFIRMATION
-    transfer.save(update_fields=["status"])
+    run(updating(transfer, "status"))
     paying.note(EventType.TRANSFER_SUBMITTED, act, transfer)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
 
-from paysecure.core import policy
 from paysecure.core.actor import Actor, Capacity, Holding, OpenCase, Reach
 from paysecure.core.permissions import LEVEL_ALLOWS, Action, Level, Permission, Trait
+from paysecure.core.policy import Policies
 from paysecure.core.resource import OUTSIDE, Grant, Resource
 
 
@@ -59,7 +59,7 @@ class Decision:
     right: str = ""
 
     def __bool__(self) -> bool:
-        return self.outcome == Outcome.ALLOW
+        return self.outcome == _ALLOW
 
     @property
     def is_within_reach(self) -> bool:
@@ -71,6 +71,15 @@ _PROOFS = (Reason.FRESH_FACTOR_REQUIRED, Reason.NEW_SIGN_IN_REQUIRED)
 _CONDITIONS = (*_PROOFS, Reason.CASE_REQUIRED, Reason.SECOND_PERSON_REQUIRED)
 # Being asked for a factor or a case is how every working day goes.
 ROUTINE = (*_PROOFS, Reason.STAFF_FACTOR_REQUIRED, Reason.CASE_REQUIRED, Reason.NETWORK_CHANGED)
+
+# Asking an enumeration for a member, or a flag for a trait, would be a third of a decision's time.
+_OWN, _EITHER, _STAFF, _ALLOW = Reach.OWN, Capacity.EITHER, Capacity.STAFF, Outcome.ALLOW
+_PERSONAL, _EVERYONE, _CASE, _FRESH, _SECOND = (
+    frozenset(each for each in Permission if trait in each.traits)
+    for trait in (Trait.PERSONAL, Trait.EVERYONE, Trait.CASE, Trait.FRESH, Trait.SECOND)
+)
+_GUARDED = frozenset({Permission.MANAGE_OWN_FACTORS, Permission.CHANGE_OWN_PROFILE})
+_NO_PERMISSION, _NOT_YOURS = (Decision(Outcome.DENY, reason) for reason in (Reason.NO_PERMISSION, Reason.NOT_YOURS))
 
 
 def decide(actor: Actor, permission: Action, resource: Resource | None, at: datetime) -> Decision:
@@ -85,23 +94,32 @@ def decide(actor: Actor, permission: Action, resource: Resource | None, at: date
     if (refusal := _check_session(actor, at)) is not None:
         return refusal
 
-    holdings = [held for held in actor.permissions.get(permission, ()) if held.is_live(at)]
-    personal = [held for held in holdings if held.reach == Reach.OWN]
-    staff = [] if Trait.PERSONAL in permission.traits else [h for h in holdings if h.reach != Reach.OWN]
-    if actor.capacity == Capacity.EITHER:
-        is_theirs = resource is None or resource.is_held_by(actor, at)
-        as_customer = any(_is_bound_to(held, resource) or (is_theirs and not held.resource) for held in personal)
-        as_staff = bool(staff or _consented(actor, permission, resource, at)) and not as_customer
+    personal, staff = [], []
+    for held in actor.permissions.get(permission, ()):
+        if not held.is_live(at):
+            continue
+        if held.reach == _OWN:
+            personal.append(held)
+        elif permission not in _PERSONAL:
+            staff.append(held)
+    if actor.capacity == _EITHER:
+        is_theirs = _is_theirs(actor, resource, at, personal)
+        as_staff = bool(staff or _consented(actor, permission, resource, at)) and not is_theirs
     else:
-        as_staff = actor.capacity == Capacity.STAFF
+        as_staff = actor.capacity == _STAFF
 
     # Someone who does not bank here has no business outside their hours, even on their own security page.
-    bound_as_staff = as_staff or (Trait.EVERYONE in permission.traits and not actor.is_customer)
+    bound_as_staff = as_staff or (permission in _EVERYONE and not actor.is_customer)
     if (refusal := _check_policies(actor, permission, resource, at, bound_as_staff)) is not None:
         return refusal
     if as_staff:
         return _decide_for_staff(actor, permission, resource, at, staff)
     return _decide_for_customer(actor, permission, resource, at, personal)
+
+
+def _is_theirs(actor: Actor, resource: Resource | None, at: datetime, personal: list[Holding]) -> bool:
+    is_held = resource is None or resource.is_held_by(actor, at)
+    return any(_is_bound_to(held, resource) or (is_held and not held.resource) for held in personal)
 
 
 def _check_session(actor: Actor, at: datetime) -> Decision | None:
@@ -119,11 +137,10 @@ def _check_session(actor: Actor, at: datetime) -> Decision | None:
 def _check_policies(
     actor: Actor, permission: Action, resource: Resource | None, at: datetime, as_staff: bool
 ) -> Decision | None:
-    for key, terms in actor.policies.items():
-        if not (as_staff or policy.covers_customers(terms)):
-            continue
+    policies = actor.policies if type(actor.policies) is Policies else Policies(actor.policies)
+    for key, terms, denies in policies.bearing_on(permission, as_staff):
         try:
-            if policy.denies(terms, actor, permission, resource, at):
+            if denies(terms, actor, permission, resource, at):
                 return Decision(Outcome.DENY, Reason.POLICY, key)
         except Exception:
             return Decision(Outcome.DENY, Reason.POLICY_ERROR, key)
@@ -133,12 +150,17 @@ def _check_policies(
 def _decide_for_customer(
     actor: Actor, permission: Action, resource: Resource | None, at: datetime, holdings: list[Holding]
 ) -> Decision:
-    if not (holdings or Trait.EVERYONE in permission.traits):
-        return Decision(Outcome.DENY, Reason.NO_PERMISSION)
-    bound = next((held for held in holdings if _is_bound_to(held, resource)), None)
-    holding = bound or next((held for held in holdings if not held.resource), None)
-    if holdings and holding is None and Trait.EVERYONE not in permission.traits:
-        return Decision(Outcome.DENY, Reason.NOT_YOURS)
+    if not (holdings or permission in _EVERYONE):
+        return _NO_PERMISSION
+    bound = holding = None
+    for held in holdings:
+        if not held.resource:
+            holding = holding or held
+        elif _is_bound_to(held, resource):
+            bound = holding = held
+            break
+    if holdings and holding is None and permission not in _EVERYONE:
+        return _NOT_YOURS
     basis, right = (path_of(holding), holding.right) if holding else ("", "")
     if resource is None or bound:
         reason = _reason_for(holding) if holding else Reason.ROLE
@@ -149,7 +171,7 @@ def _decide_for_customer(
         if permission not in LEVEL_ALLOWS[grant.level]:
             return Decision(Outcome.DENY, Reason.SHARE_TOO_LOW, basis)
     else:
-        return Decision(Outcome.DENY, Reason.NOT_YOURS)
+        return _NOT_YOURS
     if _needs_a_new_sign_in(actor, permission, at):
         return Decision(Outcome.STEP_UP, Reason.NEW_SIGN_IN_REQUIRED, basis)
     if _is_stale(actor, permission, at):
@@ -175,14 +197,14 @@ def _decide_for_staff(
 ) -> Decision:
     consented = _consented(actor, permission, resource, at)
     if not (holdings or consented):
-        return Decision(Outcome.DENY, Reason.NO_PERMISSION)
+        return _NO_PERMISSION
     if resource is not None and resource.is_held_by(actor, at):
         return Decision(Outcome.DENY, Reason.OWN_AFFAIRS)
     if resource is not None and resource.requested_by == actor.user_id:
         return Decision(Outcome.DENY, Reason.OWN_REQUEST)
     if resource is not None and resource.is_conflicted:
         return Decision(Outcome.DENY, Reason.CONFLICT_OF_INTEREST)
-    if holding := next((held for held in holdings if _reaches(actor, held, resource)), None):
+    if holding := _first_to_reach(actor, holdings, resource):
         reason, basis, right = _reason_for(holding), path_of(holding), holding.right
     elif consented:
         holding, consent = consented
@@ -197,14 +219,14 @@ def _decide_for_staff(
 
     if not actor.has_done_staff_steps:
         outcome, reason = Outcome.STEP_UP, Reason.STAFF_FACTOR_REQUIRED
-    elif Trait.CASE in permission.traits and customer_id and case is None:
+    elif permission in _CASE and customer_id and case is None:
         outcome, reason = Outcome.DENY, Reason.CASE_REQUIRED
     elif _is_stale(actor, permission, at):
         outcome, reason = Outcome.STEP_UP, Reason.FRESH_FACTOR_REQUIRED
-    elif Trait.SECOND in permission.traits and not (resource and (resource.only_restricts or resource.is_approved)):
+    elif permission in _SECOND and not (resource and (resource.only_restricts or resource.is_approved)):
         outcome, reason = Outcome.NEEDS_APPROVAL, Reason.SECOND_PERSON_REQUIRED
     else:
-        outcome = Outcome.ALLOW
+        outcome = _ALLOW
     return Decision(outcome, reason, basis, holding.path[0], case, right)
 
 
@@ -215,6 +237,13 @@ def branch_limit(actor: Actor, holding: Holding) -> str | None:
 
 def _is_bound_to(holding: Holding, resource: Resource | None) -> bool:
     return resource is not None and (resource.type, resource.id) == (OUTSIDE, holding.resource)
+
+
+def _first_to_reach(actor: Actor, holdings: list[Holding], resource: Resource | None) -> Holding | None:
+    for holding in holdings:
+        if _reaches(actor, holding, resource):
+            return holding
+    return None
 
 
 def _reaches(actor: Actor, holding: Holding, resource: Resource | None) -> bool:
@@ -229,14 +258,13 @@ def _reaches(actor: Actor, holding: Holding, resource: Resource | None) -> bool:
 
 
 def _needs_a_new_sign_in(actor: Actor, permission: Action, at: datetime) -> bool:
-    limits, since = actor.bank.limits, actor.proof.signed_in_at
-    is_guarded = permission in (Permission.MANAGE_OWN_FACTORS, Permission.CHANGE_OWN_PROFILE)
+    limits, since, is_guarded = actor.bank.limits, actor.proof.signed_in_at, permission in _GUARDED
     return limits.full_proof_for_security and is_guarded and not (since and at - since < limits.fresh_factor)
 
 
 def _is_stale(actor: Actor, permission: Action, at: datetime) -> bool:
-    ends_sessions = permission == Permission.END_OWN_SESSIONS and actor.bank.limits.full_proof_for_security
-    if Trait.FRESH not in permission.traits and not ends_sessions:
+    ends_sessions = actor.bank.limits.full_proof_for_security and permission == Permission.END_OWN_SESSIONS
+    if permission not in _FRESH and not ends_sessions:
         return False
     recovered_at = actor.proof.recovered_at if ends_sessions or permission == Permission.MANAGE_OWN_FACTORS else None
     proofs = (actor.proof.proved_at, recovered_at)

@@ -1,45 +1,34 @@
 """Deny policies. A policy is data; its terms are described in docs/access.md."""
 
 import ipaddress
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
 from paysecure.core.actor import Actor
-from paysecure.core.calendar import Calendar
 from paysecure.core.resource import Resource
 
 LIST_TERMS = ("roles", "departments", "permissions", "classifications")
 _TERMS = frozenset({*LIST_TERMS, "customers_too", "when"})
 
-
 SWITCHES = ("outside_hours", "non_working_day", "untrusted_device")
 
 
-@dataclass(frozen=True, slots=True)
-class _Situation:
-    actor: Actor
-    branches: set[str]
-    at: datetime
-
-    @property
-    def calendars(self) -> list[Calendar]:
-        return [self.actor.calendars[branch] for branch in self.branches]
-
-
-def _outside_networks(situation: _Situation, networks: list[str]) -> bool:
-    address = situation.actor.origin.ip_address
+def _outside_networks(networks: list[str], actor: Actor, _branches: Collection[str], _at: datetime) -> bool:
+    address = actor.origin.ip_address
     allowed = [ipaddress.ip_network(network) for network in networks]
     return address is None or not any(ipaddress.ip_address(address) in network for network in allowed)
 
 
-_CONDITIONS: Mapping[str, Callable[[_Situation, Any], bool]] = {
-    "outside_hours": lambda now, on: on and not all(day.is_open(now.at) for day in now.calendars),
-    "non_working_day": lambda now, on: on and not all(day.is_working_day(now.at) for day in now.calendars),
-    "clearance_below": lambda now, level: now.actor.clearance < level,
+# Each is given its value in the terms, the actor, the branches whose clocks count, and the time.
+_CONDITIONS: Mapping[str, Callable[[Any, Actor, Collection[str], datetime], bool]] = {
+    "outside_hours": lambda on, actor, branches, at: on and not all(actor.calendars[b].is_open(at) for b in branches),
+    "non_working_day": lambda on, actor, branches, at: (
+        on and not all(actor.calendars[b].is_working_day(at) for b in branches)
+    ),
+    "clearance_below": lambda level, actor, _branches, _at: actor.clearance < level,
     "outside_networks": _outside_networks,
-    "untrusted_device": lambda now, on: on and not now.actor.proof.trusted_device,
+    "untrusted_device": lambda on, actor, _branches, _at: on and not actor.proof.trusted_device,
 }
 
 
@@ -48,26 +37,75 @@ def covers_customers(terms: Any) -> bool:
     return isinstance(terms, dict) and bool(terms.get("customers_too"))
 
 
+def _is_shaped(terms: Any) -> bool:
+    is_known = isinstance(terms, dict) and terms.keys() <= _TERMS
+    return is_known and all(isinstance(terms.get(name, []), list) for name in LIST_TERMS)
+
+
 def denies(terms: Any, actor: Actor, permission: str, resource: Resource | None, at: datetime) -> bool:
     """Whether the policy matches. Terms that make no sense raise, and the caller takes that as a match."""
-    if not terms.keys() <= _TERMS or not all(isinstance(terms.get(name, []), list) for name in LIST_TERMS):
+    if not _is_shaped(terms):
         raise ValueError("unreadable policy")
-    if "permissions" in terms and permission not in terms["permissions"]:
-        return False
+    return _is_about(terms, permission) and _matches(terms, actor, permission, resource, at)
+
+
+def _is_about(terms: Any, permission: str | None) -> bool:
+    return "permissions" not in terms or permission in terms["permissions"]
+
+
+def _matches(terms: Any, actor: Actor, _permission: str, resource: Resource | None, at: datetime) -> bool:
     if "departments" in terms and actor.department not in terms["departments"]:
         return False
     if "classifications" in terms and (not resource or resource.classification not in terms["classifications"]):
         return False
     # A rule about a role follows the clock of the branch where that role is held; any other, the resource's.
+    branches: Collection[str]
     if "roles" in terms:
-        branches = {held.branch or actor.branch for held in actor.roles if held.role in terms["roles"]}
+        roles, branches = terms["roles"], ()
+        for held in actor.roles:
+            if held.role in roles:
+                branches = (*branches, held.branch or actor.branch)
         if not branches:
             return False
     else:
-        branches = set(resource.branches) if resource and resource.branches else {actor.branch}
-    situation = _Situation(actor, branches, at)
+        branches = resource.branches if resource and resource.branches else (actor.branch,)
     conditions = terms.get("when", {})
-    return not conditions or any(_CONDITIONS[name](situation, value) for name, value in conditions.items())
+    return not conditions or any(_CONDITIONS[name](value, actor, branches, at) for name, value in conditions.items())
+
+
+# A policy's key and terms, and what says whether it denies.
+_Test = tuple[str, Any, Callable[[Any, Actor, str, Resource | None, datetime], bool]]
+
+
+class Policies(Mapping[str, Any]):
+    """Terms by key, sorted once into those that can bear on each permission. It holds no verdict."""
+
+    def __init__(self, terms_by_key: Mapping[str, Any]) -> None:
+        self._all = dict(terms_by_key)
+        shaped = {key for key, terms in self._all.items() if _is_shaped(terms)}
+        named = {name for key in shaped for name in self[key].get("permissions", ()) if isinstance(name, str)}
+
+        def tests(permission: str | None, *, as_staff: bool) -> list[_Test]:
+            return [
+                (key, terms, _matches if key in shaped else denies)
+                for key, terms in self._all.items()
+                if (as_staff or covers_customers(terms)) and (key not in shaped or _is_about(terms, permission))
+            ]
+
+        self._tests = {x: {name: tests(name, as_staff=x) for name in (None, *named)} for x in (False, True)}
+
+    def __getitem__(self, key: str) -> Any:
+        return self._all[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._all)
+
+    def __len__(self) -> int:
+        return len(self._all)
+
+    def bearing_on(self, permission: str, as_staff: bool) -> list[_Test]:
+        tests = self._tests[as_staff]
+        return tests.get(permission) or tests[None]
 
 
 def is_readable(terms: Any) -> bool:

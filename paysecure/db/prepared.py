@@ -1,66 +1,108 @@
 """For the queries that nearly every request makes. Building their SQL takes several times as long as running it."""
 
+import re
 import uuid
-from collections.abc import Callable
-from copy import copy
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import wraps
+from operator import itemgetter
 from typing import Any, NamedTuple, ParamSpec, TypeVar
 
+from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import QuerySet
+from django.db.models import query as orm
+
+from paysecure.db.statements import Call, Statement, run, stored
 
 Given = ParamSpec("Given")
 Row = TypeVar("Row")
 _STAND_INS: dict[type, Callable[[], Any]] = {
     uuid.UUID: uuid.uuid4,
     str: lambda: str(uuid.uuid4()),
+    int: lambda: 2**30 + uuid.uuid4().int % 2**30,
     datetime: lambda: datetime(1900, 1, 1, tzinfo=UTC) + timedelta(microseconds=uuid.uuid4().int % 10**15),
+    type(None): lambda: None,
 }
 
 
 class _Built(NamedTuple):
-    rows: QuerySet[Any, Any]
-    compiler: Any
-    sql: str
-    # For each of the statement's parameters, which argument it is, or None and its fixed value.
-    slots: list[tuple[int | None, Any]]
+    statement: Statement
+    # For each column that needs any: its place, and what turns its stored value into Python's.
+    converters: list[tuple[int, Any]]
+    shape: Callable[[Sequence[Any]], Any]
 
 
-def _stored(value: Any, database: Any) -> Any:
-    if isinstance(value, datetime):
-        return database.ops.adapt_datetimefield_value(value)
-    return value.hex if isinstance(value, uuid.UUID) and not database.features.has_native_uuid_field else value
+def _shape(rows: Any, compiler: Any) -> Callable[[Sequence[Any]], Any]:
+    """What makes one result of a row, as Django's own iterables would."""
+    if rows._iterable_class is not orm.ModelIterable:
+        shapes: dict[Any, Any] = {orm.ValuesListIterable: tuple, orm.FlatValuesListIterable: itemgetter(0)}
+        return shapes[rows._iterable_class]  # type: ignore[no-any-return]
+    assert not rows._prefetch_related_lookups
+    info, annotations = compiler.klass_info, compiler.annotation_col_map.items()
+    own = slice(info["select_fields"][0], info["select_fields"][-1] + 1)
+    names = [column[0].target.attname for column in compiler.select[own]]
+    related = orm.get_related_populators(info, compiler.select, DEFAULT_DB_ALIAS)  # type: ignore[attr-defined]
+
+    def instance(row: Sequence[Any]) -> Any:
+        made = info["model"].from_db(DEFAULT_DB_ALIAS, names, row[own])
+        for each in related:
+            each.populate(row, made)
+        for name, place in annotations:
+            setattr(made, name, row[place])
+        return made
+
+    return instance
 
 
 def _build(query: Callable[..., QuerySet[Any, Any]], kinds: tuple[type, ...], database: Any) -> _Built:
+    """The query's own constants are written into the SQL, or no partial index could be planned for."""
+    database.ensure_connection()
     stand_ins = [_STAND_INS[kind]() for kind in kinds]
-    compiler = (rows := query(*stand_ins)).query.get_compiler(DEFAULT_DB_ALIAS)
+    compiler: Any = (rows := query(*stand_ins)).query.get_compiler(DEFAULT_DB_ALIAS)
     sql, values = compiler.as_sql()
-    places = [_stored(each, database) for each in stand_ins]
-    return _Built(rows, compiler, sql, [(places.index(v), None) if v in places else (None, v) for v in values])
+    assert len(compiler.select) == compiler.col_count and not compiler.has_extra_select  # noqa: PT018
+    places, literal = [stored(each, database) for each in stand_ins], database.schema_editor().quote_value
+    parts = (
+        f"%({places.index(value)})s" if value is not None and value in places else literal(value).replace("%", "%%")
+        for value in values
+    )
+    statement = Statement(re.sub("%[s%]", lambda mark: next(parts) if mark[0] == "%s" else "%%", sql))
+    converters = compiler.get_converters([column[0] for column in compiler.select])
+    return _Built(statement, list(converters.items()), _shape(rows, compiler))
+
+
+def _settled(query: Callable[..., QuerySet[Any, Any]], kinds: tuple[type, ...], database: Any) -> _Built | None:
+    """None if the SQL depends on the arguments' values, which building it twice shows."""
+    try:
+        one, other = (_build(query, kinds, database) for _twice in range(2))
+    except EmptyResultSet:
+        return None
+    return one if one.statement.sql == other.statement.sql else None
 
 
 def prepared(query: Callable[Given, QuerySet[Any, Row]]) -> Callable[Given, list[Row]]:
-    """Builds the SQL once, and reads afresh each time. The function must hand its arguments on without looking at them.
+    """Builds the SQL once, and reads afresh each time. All that the function may ask of an argument is if it is None.
 
-    Only ids, times and texts that reach the database unchanged are quicker. With anything else it is called as usual.
+    Only ids, times, texts and whole numbers that reach the database unchanged are quicker. With anything else it is
+    called as usual.
     """
     known: dict[tuple[Any, ...], _Built | None] = {}
 
     @wraps(query)
-    def run(*given: Given.args, **named: Given.kwargs) -> list[Row]:
+    def read(*given: Given.args, **named: Given.kwargs) -> list[Row]:
         database, kinds = connections[DEFAULT_DB_ALIAS], tuple(map(type, given))
         # A query that locks is refused outside a transaction, as its SQL is built.
         if (key := (database.in_atomic_block, *kinds)) not in known and not named and set(kinds) <= _STAND_INS.keys():
-            one, other = (_build(query, kinds, database) for _twice in range(2))
-            known[key] = one if (one.sql, one.slots) == (other.sql, other.slots) else None
+            known[key] = _settled(query, kinds, database)
         if named or (built := known.get(key)) is None:
             return list(query(*given, **named))
-        values = tuple(fixed if place is None else _stored(given[place], database) for place, fixed in built.slots)
-        compiler, rows = copy(built.compiler), built.rows.all()
-        compiler.connection, compiler.as_sql = database, lambda: (built.sql, values)
-        rows.query.get_compiler = lambda *_using, **_options: compiler  # type: ignore[method-assign]
-        return list(rows)
+        found = []
+        for row in map(list, run(Call(built.statement, {name: given[int(name)] for name in built.statement.names}))):
+            for place, (converters, expression) in built.converters:
+                for convert in converters:
+                    row[place] = convert(row[place], expression, database)
+            found.append(built.shape(row))
+        return found
 
-    return run
+    return read
