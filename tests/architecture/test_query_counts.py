@@ -1,10 +1,19 @@
+from dataclasses import replace
+
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
-from accounts.models import Role
+from accounts.access import actors
+from accounts.models import PaymentCode, Role, User
 from accounts.services import erasure, user_changes
-from banking.services import outside_payees, payees, payment_methods, tickets
+from audit.services.enforcement import allows
+from banking.selectors import customers
+from banking.selectors.resources import account_seen_by, resource_of
+from banking.services import outside_payees, payees, payment_methods, tickets, transfers
+from paysecure.core.actor import Channel, Origin
+from paysecure.core.permissions import Permission
+from paysecure.db.lookups import fetch
 from tests.support import branches, camt, other_banks
 from tests.support.everyday import prepare, slip
 
@@ -30,6 +39,50 @@ def test_the_rate_limits_write_once_in_ten_calls_for_a_user_and_once_in_a_hundre
 def test_reading_one_account_takes_three_queries(bank, reader):
     bank.share("customer", "customer2")
     assert queries(bank.api(reader), f"/api/v1/accounts/{bank.account('customer').id}") <= 3
+
+
+def cost(do):
+    """Statements, of which PostgreSQL sends a posting's five at once. A savepoint is the test's transaction's doing."""
+    with CaptureQueriesContext(connection) as captured:
+        do()
+    return sum(each["sql"].count("EXECUTE ") or "SAVEPOINT" not in each["sql"] for each in captured)
+
+
+@pytest.mark.parametrize(("name", "most"), [("customer", 3), ("teller", 5)])
+def test_a_decision_from_nothing_but_ids(bank, name, most):
+    user_id, account_id = bank.user(name).id, bank.account("customer").id
+
+    def decide():
+        actor = actors.as_if_signed_in(fetch(User, user_id), Origin(Channel.API))
+        allows(actor, Permission.VIEW_ACCOUNT, resource_of(account_seen_by(actor, account_id)))
+
+    assert cost(decide) <= most
+
+
+def test_a_payment_with_and_without_a_code(bank):
+    bank.set(exempt_amount=30)
+    actor, payee = bank.actor("customer"), bank.account("customer2").number
+    order, made = transfers.Order(from_account=bank.account("customer").id, to_account_number=payee, amount_minor=1), []
+
+    def start(amount_minor):
+        asked = {"order": replace(order, amount_minor=amount_minor), "idempotency_key": str(amount_minor)}
+        return cost(lambda: made.append(transfers.start_transfer(actor=actor, **asked)))
+
+    at_once, first_step = start(1_00), start(40_00)
+    code = {"method": "payment_code", "code": PaymentCode.objects.get(user=actor.id).expected_answer}
+    second_step = cost(lambda: made.append(transfers.confirm_transfer(actor=actor, transfer_id=made[1].id, **code)))
+    assert [each.status for each in made] == ["completed", "needs_confirmation", "completed"]
+    assert (at_once, first_step, second_step) == (28, 19, 30)
+
+
+def test_a_search_reads_past_any_number_of_staff_to_the_customers(bank):
+    User.objects.bulk_create(
+        User(username=f"aa{n}", email=f"aa{n}@bank.example", name=f"Aa Quill {n}", branch_id="MAIN") for n in range(110)
+    )
+    User.objects.filter(username__in=["customer", "customer2"]).update(name="Zed Quill")
+    support, found = bank.staff("support"), []
+    assert cost(lambda: found.extend(customers.search(support, "quill"))) <= 9
+    assert {each.username for each in found} == {"customer", "customer2"}
 
 
 LISTS = [

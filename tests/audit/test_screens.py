@@ -1,12 +1,15 @@
 from datetime import timedelta
 
 import pytest
+from django.db import connection
+from django.db.models import Q
 from django.test import Client
 
 from accounts.models import User
 from accounts.services import role_changes
 from accounts.services.settings import change_settings
 from audit.models import Event, EventType
+from audit.selectors import filters
 from audit.web import sentences
 from banking.selectors import history
 from tests.support.admin import WHY
@@ -23,6 +26,28 @@ def test_text_is_found_in_a_reason(bank, words):
     bank.open_case("support", "premium", reason="Dvorak lost the blue card, 100 and sure")
     assert shown(bank, "auditor", "/audit/events/", text=words) == [bank.events().first()]
     assert "4111" not in str(bank.events().last().details)
+
+
+@pytest.mark.parametrize("words", ["card", '"blue', "* OR (x", "NEAR(a b)", "DVOŘ", "dvoř", "😀 é", "e", "nowhere"])
+def test_the_text_index_leaves_out_nothing_that_reading_every_event_finds(bank, monkeypatch, words):
+    for name in ("customer", "premium"):
+        bank.open_case("support", name, reason='Dvořák 😀 é lost the "blue" card * OR (x NEAR(a b)')
+
+    def found():
+        return set(filters.Filters(text=words).narrow(Event.objects.all()).values_list("id", flat=True))
+
+    by_index = found()
+    monkeypatch.setattr(filters, "_MOST_CANDIDATES", 1)
+    past_its_limit = found()
+    monkeypatch.setattr(filters, "_candidates", lambda spellings: Q())
+    assert by_index == past_its_limit == found()
+    assert by_index or words in ("nowhere", "DVOŘ")
+
+
+def test_the_migrations_leave_the_text_indexed(bank):
+    catalogue = "sqlite_master WHERE name" if connection.vendor == "sqlite" else "pg_class WHERE relname"
+    with connection.cursor() as cursor:
+        assert cursor.execute(f"SELECT 1 FROM {catalogue} = 'event_by_text'").fetchall()
 
 
 def test_text_is_found_in_details(bank):

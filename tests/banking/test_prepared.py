@@ -1,9 +1,18 @@
 import uuid
 from datetime import timedelta
 
+import pytest
+from django.db import IntegrityError, transaction
+from django.db.models import Q
+
 from accounts.models import SignIn, User
+from banking.models import Journal, Transfer
+from banking.services import transfers
 from paysecure.core import clock
+from paysecure.db.lookups import fetch, refresh
 from paysecure.db.prepared import prepared
+from paysecure.db.statements import Call, Statement, run
+from paysecure.db.writing import inserting, updating
 
 
 def test_it_gives_what_the_query_gives_and_builds_it_no_more(bank):
@@ -23,7 +32,7 @@ def test_it_gives_what_the_query_gives_and_builds_it_no_more(bank):
     assert (quick(teller.id, "teller", now), len(built)) == ([], 2)
 
 
-def test_an_argument_that_is_changed_on_its_way_or_is_none_is_not_stood_in_for(bank):
+def test_an_argument_that_is_changed_on_its_way_or_is_none_gives_what_the_query_gives(bank):
     by_id, by_start = (
         prepared(lambda pk: User.objects.filter(id=pk)),
         prepared(lambda s: User.objects.filter(username__startswith=s)),
@@ -32,3 +41,46 @@ def test_an_argument_that_is_changed_on_its_way_or_is_none_is_not_stood_in_for(b
     assert (by_id(str(teller.id)), by_id(str(uuid.uuid4())), by_id(pk=teller.id)) == ([teller], [], [teller])
     assert [len(by_start(start)) for start in ("teller", "%")] == [2, 0]
     assert prepared(lambda at: SignIn.objects.filter(ended_at=at))(None) == list(SignIn.objects.filter(ended_at=None))
+    assert prepared(lambda *ids: User.objects.filter(id__in=ids))(None) == []
+
+
+@pytest.mark.parametrize("name", ["'; DROP TABLE accounts_user; --", '100% %s %(0)s $1 ?1 :0 \\ " é', ""])
+def test_text_stays_text_as_an_argument_and_as_a_constant(bank, name):
+    User.objects.filter(username="teller").update(department=name, clearance=7)
+    given = prepared(lambda text, least: User.objects.filter(department=text, clearance__gte=least).values_list("id"))
+    fixed = prepared(lambda: User.objects.filter(Q(department=name, clearance=7)).values_list("id"))
+    assert given(name, 7) == fixed() == [(bank.user("teller").id,)]
+    assert given(name, 8) == []
+
+
+def test_calls_that_go_together_stop_at_the_first_fault_and_can_be_made_again_after_the_rollback(bank):
+    rename = Statement("UPDATE accounts_user SET department = %(to)s WHERE username = %(name)s")
+    calls = [Call(rename, {"name": name, "to": "Moved"}) for name in ("teller", "support")]
+    unbalanced = inserting(Journal(key="credit:x", reference="", booked_at=clock.now()))
+    with pytest.raises(IntegrityError, match="two or more entries"), transaction.atomic():
+        run(calls[0], unbalanced, calls[1])
+    assert not User.objects.filter(department="Moved").exists()
+    run(*calls)
+    assert User.objects.filter(department="Moved").count() == 2
+
+
+def test_a_row_reads_back_as_it_was_written_and_a_refresh_forgets_what_was_related(bank):
+    whither = {"from_account": bank.account("customer").id, "to_account_number": bank.account("customer2").number}
+    order = transfers.Order(**whither, amount_minor=1_00)
+    made = transfers.prepare_transfer(actor=bank.actor("customer"), order=order, idempotency_key="once")
+    fields = [field.attname for field in Transfer._meta.concrete_fields]
+    for read in (Transfer.objects.get(id=made.id), fetch(Transfer, made.id)):
+        assert [getattr(read, name) for name in fields] == [getattr(made, name) for name in fields]
+    other = fetch(Transfer, made.id)
+    other.status, other.held_for, other.reference = "held", ["split"], "Not written"
+    run(updating(other, "status", "held_for"))
+    made.source.name = "Stale"
+    refresh(made)
+    assert (made.status, made.held_for) == ("held", ["split"])
+    assert "Not written" not in made.reference
+    assert made.source.name != "Stale"
+
+
+def test_a_model_whose_changes_are_tracked_cannot_be_written_past_its_tracking(bank):
+    with pytest.raises(AssertionError):
+        updating(bank.user("teller"), "department")

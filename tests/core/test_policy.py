@@ -7,7 +7,7 @@ from paysecure.core.actor import Actor, Channel, Holding, Origin, Proof, Reach
 from paysecure.core.bank import Bank
 from paysecure.core.calendar import Calendar
 from paysecure.core.money import Currency
-from paysecure.core.policy import covers_customers, denies, denies_as_much
+from paysecure.core.policy import Policies, covers_customers, denies, denies_as_much
 from paysecure.core.resource import Resource
 
 OPTIONS = {
@@ -72,3 +72,30 @@ def test_terms_that_count_as_stricter_never_let_through_what_the_old_ones_denied
             assert covers_customers(terms) >= covers_customers(old)
             assert not [each for each in situations if denies(old, *each) and not denies(terms, *each)], (old, terms)
     assert 150 < stricter < 450
+
+
+def first_refusal(tests, asked):
+    for key, terms, test in tests:
+        try:
+            if test(terms, *asked):
+                return key, "denies"
+        except (ValueError, KeyError, AttributeError):
+            return key, "unreadable"
+    return None
+
+
+def test_sorting_policies_by_permission_changes_no_answer():
+    chance, terms, seen = random.Random(5), {}, set()
+    broken = [[], {"permissions": "a.read"}, {"other": 1, "customers_too": True}, {"when": {"moon": 1}}]
+    for _ in range(300):
+        every = {f"p{number}": (terms := changed(chance, terms)) for number in range(3)}
+        every |= {"p1": chance.choice(broken)} if chance.random() < 0.3 else {}
+        sorted_once = Policies(every)
+        assert sorted_once == every
+        for _ in range(10):
+            actor, permission, *rest = situation(chance)
+            asked, as_staff = (actor, chance.choice([permission, "a.other"]), *rest), chance.random() < 0.5
+            each = [(key, one, denies) for key, one in every.items() if as_staff or covers_customers(one)]
+            seen.add(expected := first_refusal(each, asked))
+            assert first_refusal(sorted_once.bearing_on(asked[1], as_staff), asked) == expected
+    assert seen >= {None, ("p0", "denies"), ("p2", "denies"), ("p1", "unreadable")}
