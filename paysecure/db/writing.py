@@ -3,15 +3,16 @@
 from functools import cache
 from typing import Any
 
+from auditlog.registry import auditlog
 from django.db import DEFAULT_DB_ALIAS, connections
-from django.db.models import Model, signals
+from django.db.models import Model
 from django.db.models.expressions import DatabaseDefault
 
 from paysecure.db.statements import Call, Statement
 
 
 def _fields(model: type[Model], names: tuple[str, ...]) -> list[Any]:
-    assert not signals.pre_save.has_listeners(model) and not signals.post_save.has_listeners(model)  # noqa: PT018
+    assert not auditlog.contains(model)
     return [model._meta.get_field(name) for name in names]
 
 

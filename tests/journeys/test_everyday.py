@@ -116,7 +116,7 @@ def reports_a_payment(customer):
     customer.follow("Everyday")
     customer.page.get_by_text("Filter by date").click()
     customer.choose("direction", "Money out")
-    customer.fill(max_amount="13")
+    customer.fill(max_amount="12.99")
     customer.press("Filter")
     assert customer.page.locator("tbody tr").count() == 1
     customer.look("filtered")
