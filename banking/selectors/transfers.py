@@ -4,6 +4,7 @@ from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
 
+from django.db import connection
 from django.db.models import Count, Q, QuerySet, Sum
 from django.db.models.functions import Coalesce
 
@@ -54,12 +55,12 @@ def transfer_for(actor: Actor, transfer_id: UUID, *, to: Permission) -> tuple[Tr
 def _to_others(payer_id: UUID, since: datetime | None = None) -> QuerySet[Transfer]:
     """Paid or held, and not cancelled since, each with the time `at` which it counts: never after its completion."""
     theirs, held = Transfer.objects.filter(payer_id=payer_id), Q(completed_at=None, status=Status.HELD)
-    if since:
-        # Two reads of the index's recent end. For an OR, SQLite would read all that they have ever paid.
-        ids = theirs.filter(completed_at__gte=since).values("id").union(theirs.filter(held).values("id"), all=True)
+    paid = Q(completed_at__gte=since) if since else Q(completed_at__isnull=False)
+    counted = theirs.filter(paid | held)
+    if since and connection.vendor == "sqlite":
+        # For the OR, it would read all that they have ever paid. PostgreSQL does not, and can plan this form badly.
+        ids = theirs.filter(paid).values("id").union(theirs.filter(held).values("id"), all=True)
         counted = Transfer.objects.filter(id__in=ids)
-    else:
-        counted = theirs.filter(Q(completed_at__isnull=False) | held)
     counted = counted.filter(between_own_accounts=False).exclude(outgoing__status=_CANCELLED)
     found: QuerySet[Transfer] = counted.annotate(at=Coalesce("counted_at", "completed_at"))
     return found

@@ -8,6 +8,8 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from django.db import connection
+
 from benchmarks.bench.contender import Play
 
 # In the banks that are read, each member owns one account, and has a grant on each of the next ten.
@@ -83,10 +85,14 @@ def _pay_all(payments: list[Payment]) -> list[bool]:
     return list(map(_pay[0], payments))
 
 
+def analyse_after(round_number: int) -> None:
+    """After the first round the tables are no longer empty, which autovacuum would notice only some rounds later."""
+    if round_number == 0 and connection.vendor == "postgresql":
+        connection.cursor().execute("ANALYZE")
+
+
 def paying(pay: Callable[[Payment], bool], balances: Callable[[], list[int]]) -> Iterator[Play]:
     """`pay` says whether it paid. The answers are those, and every balance afterwards."""
-    from django.db import connection
-
     _pay.append(pay)
     connection.close()
     if connection.vendor == "postgresql":
@@ -100,9 +106,7 @@ def paying(pay: Callable[[Payment], bool], balances: Callable[[], list[int]]) ->
                 began = time.perf_counter()
                 answers += (paid := pool.map(_pay_all, shares, chunksize=1))
                 figures[name] = sum(map(sum, paid)) / (time.perf_counter() - began)
-            if number == 0 and connection.vendor == "postgresql":
-                # The tables are no longer empty, which autovacuum would notice only some rounds later.
-                connection.cursor().execute("ANALYZE")
+            analyse_after(number)
             return figures, digest([answers, balances()])
 
         yield play

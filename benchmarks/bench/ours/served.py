@@ -50,6 +50,7 @@ def crowd() -> Iterator[Play]:
                 len(replies) / (time.perf_counter() - began),
                 statistics.quantiles((x.seconds for x in replies), n=100),
             )
+            work.analyse_after(number)
             return {"requests a second": rate, "median, ms": cuts[49] * 1000, "p99, ms": cuts[98] * 1000}, None
 
         yield play
@@ -61,6 +62,7 @@ def memory() -> Iterator[Play]:
 
         def play(number: int) -> tuple[dict[str, float], Any]:
             _answered(server, _visits(1_000 + number, 10_000, paying=0.01))
+            work.analyse_after(number)
             return {"": max(server.megabytes())}, None
 
         yield play
