@@ -6,6 +6,7 @@ It uses SQLite, and the PostgreSQL server of DATABASE_URL or else the local one,
 import argparse
 import json
 import os
+import signal
 import sys
 import tempfile
 from contextlib import ExitStack, suppress
@@ -90,6 +91,7 @@ def main() -> None:
     rows = {name: ROWS[name] for name in options.only or ROWS}
     server = _server() if options.database != SQLITE and any(row.needs_database for row in rows.values()) else ""
     databases = [each for each in (*[POSTGRESQL] * bool(server), SQLITE) if options.database in (None, each)]
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as tidying:
         folder = options.keep or Path(tidying.enter_context(tempfile.TemporaryDirectory(prefix="paysecure-bench-")))
         folder.mkdir(exist_ok=True)
@@ -101,6 +103,8 @@ def main() -> None:
                 _note(name, _run(name, row, arena, databases))
         except (Failed, CalledProcessError) as why:
             sys.exit(str(why))
+        except KeyboardInterrupt:
+            sys.exit("Stopped.")
 
 
 if __name__ == "__main__":
