@@ -1,5 +1,5 @@
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
@@ -25,7 +25,7 @@ from paysecure.db.prepared import prepared
 
 Status = Transfer.Status
 _ENOUGH_PAYMENTS, _CANCELLED = 20, OutgoingPayment.Status.CANCELLED
-_STRONG, _EVER = Q(confirmed_with__in=STRONG_CONFIRMATIONS), datetime(1970, 1, 1, tzinfo=UTC)
+_STRONG = Q(confirmed_with__in=STRONG_CONFIRMATIONS)
 
 _by_id = prepared(lambda pk: Transfer.objects.select_related("source", "destination", "payer").filter(id=pk))
 _zone_and_limit = prepared(
@@ -66,14 +66,18 @@ def _to_others(payer_id: UUID, since: datetime | None = None) -> QuerySet[Transf
     return found
 
 
-def _since_last_strong(paid: QuerySet[Transfer], otherwise: datetime) -> Q:
-    return Q(at__gte=Coalesce(paid.filter(_STRONG).order_by("-at").values("at")[:1], otherwise))  # type: ignore[misc]
+def _last_strong(paid: QuerySet[Transfer]) -> QuerySet[Any, datetime]:
+    return paid.filter(_STRONG).order_by("-at").values_list("at", flat=True)[:1]  # type: ignore[misc]
+
+
+_last_strong_ever = prepared(lambda payer_id: _last_strong(_to_others(payer_id)))
 
 
 @prepared
 def _spent(payer_id: UUID, since: datetime, day_ago: datetime, *today: datetime) -> QuerySet[Any, tuple[int, int]]:
     paid, (midnight, next_midnight) = _to_others(payer_id, since), today
-    unconfirmed = ~_STRONG & ~Q(confirmed_with=SCHEDULED) & Q(at__gt=day_ago) & _since_last_strong(paid, day_ago)
+    since_strong = Q(at__gt=day_ago, at__gte=Coalesce(_last_strong(paid), day_ago))
+    unconfirmed = ~_STRONG & ~Q(confirmed_with=SCHEDULED) & since_strong
     totals = paid.values("payer").annotate(
         today=Sum("amount_minor", filter=Q(at__gte=midnight, at__lt=next_midnight), default=0),
         unconfirmed=Sum("amount_minor", filter=unconfirmed, default=0),
@@ -82,9 +86,9 @@ def _spent(payer_id: UUID, since: datetime, day_ago: datetime, *today: datetime)
 
 
 @prepared
-def _exempt_in_a_row(payer_id: UUID) -> QuerySet[Any, tuple[int, int]]:
-    paid = _to_others(payer_id)
-    in_a_row = paid.filter(_since_last_strong(paid, _EVER), confirmed_with=EXEMPT).values("payer")
+def _exempt(payer_id: UUID, since: datetime | None = None) -> QuerySet[Any, tuple[int, int]]:
+    paid = _to_others(payer_id, since).filter(Q(at__gte=since) if since else Q())
+    in_a_row = paid.filter(confirmed_with=EXEMPT).values("payer")
     return in_a_row.annotate(total=Sum("amount_minor"), count=Count("id")).values_list("total", "count")
 
 
@@ -94,7 +98,8 @@ def spending(actor: Actor, at: datetime) -> Spending:
     zone, day_ago = ZoneInfo(zone_name), at - timedelta(hours=24)
     midnight, next_midnight = (edge(at.astimezone(zone).date(), zone) for edge in (start_of, end_of))
     (totals,) = _spent(actor.id, min(midnight, day_ago), day_ago, midnight, next_midnight) or [(0, 0)]
-    (exempt,) = (_exempt_in_a_row(actor.id) if actor.bank.limits.exempt_amount else None) or [(0, 0)]
+    in_a_row = _exempt(actor.id, *_last_strong_ever(actor.id)) if actor.bank.limits.exempt_amount else []
+    (exempt,) = in_a_row or [(0, 0)]
     return Spending(*totals, *exempt, own_limit_minor)
 
 

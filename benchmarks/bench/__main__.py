@@ -91,10 +91,12 @@ def main() -> None:
     rows = {name: ROWS[name] for name in options.only or ROWS}
     server = _server() if options.database != SQLITE and any(row.needs_database for row in rows.values()) else ""
     databases = [each for each in (*[POSTGRESQL] * bool(server), SQLITE) if options.database in (None, each)]
+    if not databases and any(row.needs_database for row in rows.values()):
+        sys.exit("There is no database to run on.")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as tidying:
         folder = options.keep or Path(tidying.enter_context(tempfile.TemporaryDirectory(prefix="paysecure-bench-")))
-        folder.mkdir(exist_ok=True)
+        folder.mkdir(parents=True, exist_ok=True)
         arena = Arena(folder.resolve(), server)
         if not options.keep:
             tidying.callback(arena.clear)

@@ -8,6 +8,7 @@ import sys
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import psycopg
 
@@ -50,8 +51,8 @@ class Arena:
         env = {name: value for name, value in os.environ.items() if not name.startswith(("PAYSECURE_", "PGOPTIONS"))}
         env |= {"PAYSECURE_HOME": str(home), "DJANGO_SETTINGS_MODULE": settings, "DATABASE_URL": "", "EMAIL_URL": ""}
         if database == POSTGRESQL:
-            address, mark, options = self._server.partition("?")
-            env["DATABASE_URL"] = f"{address.rpartition('/')[0]}/{self._made[key]}{mark}{options}"
+            url = urlsplit(self._server)
+            env["DATABASE_URL"] = f"{url.scheme}://{url.netloc}/{self._made[key]}?{url.query}".removesuffix("?")
         return Place(home, env), is_new
 
     def _remove(self, key: str) -> None:

@@ -43,7 +43,7 @@ def decision(arena: Arena, database: str) -> Iterator[Result]:
 
 
 def cold_decision(arena: Arena, database: str) -> Iterator[Result]:
-    bank, peer = arena.bank(database, "readers"), arena.peer(database, "readers")
+    bank, peer = arena.bank(database, "readers", copy_for="first"), arena.peer(database, "readers")
     theirs = [
         Contender("guardian", "peers.libraries:guardian", peer),
         Contender("raw SQL", "peers.libraries:one_lookup", peer),

@@ -72,7 +72,7 @@ def test_a_payment_with_and_without_a_code(bank):
     code = {"method": "payment_code", "code": PaymentCode.objects.get(user=actor.id).expected_answer}
     second_step = cost(lambda: made.append(transfers.confirm_transfer(actor=actor, transfer_id=made[1].id, **code)))
     assert [each.status for each in made] == ["completed", "needs_confirmation", "completed"]
-    assert (at_once, first_step, second_step) == (28, 19, 30)
+    assert (at_once, first_step, second_step) == (29, 20, 31)
 
 
 def test_a_search_reads_past_any_number_of_staff_to_the_customers(bank):

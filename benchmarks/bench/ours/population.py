@@ -130,7 +130,7 @@ def readers() -> None:
 def payers() -> None:
     """A small payment needs no code, as under `strict`, but without its limit on how many in a row."""
     with unguarded():
-        _settings(exempt_amount=30, exempt_total=10**5, exempt_count=10**5, strong_confirmation_above=10**5)
+        _settings(exempt_amount=30, exempt_total=10**5, exempt_count=10**5)
         _members(work.PAYERS)
         _tokens(work.PAYERS)
         for number in range(work.PAYERS):

@@ -5,8 +5,6 @@ from contextlib import suppress
 from dataclasses import replace
 from uuid import UUID
 
-from django.db import transaction
-
 from accounts.access import actors
 from accounts.models import PaymentCode, Policy, User
 from audit.models import Event, EventType
@@ -34,13 +32,9 @@ def cold_decision() -> Iterator[Play]:
         account = account_seen_by(actor := _actor(user_id), account_id)
         return account is not None and allows(actor, Permission.VIEW_ACCOUNT, resource_of(account))
 
-    # For this row alone, so it is never committed. The branch is always open, and the policy is weighed all the same.
-    with transaction.atomic():
-        Policy.objects.bulk_create(
-            [Policy(key="hours", terms={"customers_too": True, "when": {"outside_hours": True}})]
-        )
-        yield lambda number: work.timed(ask, work.cold_questions(number), per_second=1e3)
-        transaction.set_rollback(True)
+    # The branch is always open, and the policy is weighed all the same.
+    Policy.objects.bulk_create([Policy(key="hours", terms={"customers_too": True, "when": {"outside_hours": True}})])
+    yield lambda number: work.timed(ask, work.cold_questions(number), per_second=1e3)
 
 
 def transfer(how: str) -> Iterator[Play]:

@@ -5,6 +5,10 @@ from paysecure import settings as ours
 SECRET_KEY = ours.SECRET_KEY
 for _name in ("DATABASES", "ALLOWED_HOSTS", "LOGGING", "CONTENT_SECURITY_POLICY", "STATIC_URL", "TIME_ZONE"):
     globals()[_name] = getattr(ours, _name)
+_IS_POSTGRESQL = "postgresql" in ours.DATABASES["default"]["ENGINE"]
+if _IS_POSTGRESQL:
+    # Django's own way to have statements prepared.
+    ours.DATABASES["default"]["OPTIONS"] |= {"server_side_binding": True, "prepare_threshold": 1}
 PAYSECURE_TRUSTED_PROXIES = PAYSECURE_METRICS_TOKENS = ()
 ROOT_URLCONF = "benchmarks.bench.peers.stock.views"
 DEFAULT_AUTO_FIELD = ours.DEFAULT_AUTO_FIELD
@@ -13,7 +17,7 @@ INSTALLED_APPS = [
     *(f"django.contrib.{name}" for name in ("auth", "contenttypes", "sessions")),
     *("guardian", "oauth2_provider", "benchmarks.bench.peers.stock"),
     # It does not run on SQLite.
-    *(("mptt", "hordak") if "postgresql" in ours.DATABASES["default"]["ENGINE"] else ()),
+    *(("mptt", "hordak") if _IS_POSTGRESQL else ()),
 ]
 _GATE = {"accounts.gate.middleware.GateMiddleware": "django.contrib.auth.middleware.AuthenticationMiddleware"}
 MIDDLEWARE = [
