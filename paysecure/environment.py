@@ -189,11 +189,14 @@ def database(home: Path) -> dict[str, Any]:
     config = _postgresql(
         url, "DATABASE_URL must look like postgres://user:password@host/name. Leave it unset for SQLite."
     )
+    # Only now, because the driver is slow to import.
+    from paysecure.db.pooled import Connection
+
     config["CONN_HEALTH_CHECKS"] = True
     # The worker has three threads more than a process of the web server.
     sizes = {"min_size": 1, "max_size": THREADS_PER_PROCESS + 3}
     # Left to itself, the pool waits longer after each failure, and would come back minutes after the database.
-    config["OPTIONS"]["pool"] = sizes | {"timeout": 5, "reconnect_timeout": 2}
+    config["OPTIONS"]["pool"] = sizes | {"timeout": 5, "reconnect_timeout": 2, "connection_class": Connection}
     return config
 
 

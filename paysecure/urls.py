@@ -23,12 +23,13 @@ for screens in (
     import_module(screens)
 
 urlpatterns = [
+    # Routes are tried in order, so the busiest come first.
+    path("api/v1/", include("banking.api.urls")),
+    path("api/v1/", include("accounts.api.urls")),
     path("healthz", healthz, name="healthz"),
     path("readyz", monitoring.readyz, name="readyz"),
     path("metrics", monitoring.metrics, name="metrics"),
     path("admin/", site.urls),
-    path("api/v1/", include("accounts.api.urls")),
-    path("api/v1/", include("banking.api.urls")),
     path("", include("accounts.oauth.urls")),
     path("", include("accounts.web.urls")),
     path("", include("audit.web.urls")),

@@ -3,16 +3,19 @@
 from collections import defaultdict
 from dataclasses import replace
 from datetime import date, datetime
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
-from accounts.access.rights import load_rights
+from accounts.access.rights import Rights, load_rights, reading_by_id
 from accounts.models import Branch, Case, User
 from paysecure.core import clock
 from paysecure.core.actor import Actor, Capacity, Channel, Method, Origin, Proof
 from paysecure.core.calendar import Calendar
 from paysecure.core.permissions import Permission
 from paysecure.core.policy import Policies, covers_customers, wherever_and_whenever
+from paysecure.db.lookups import fetching
 from paysecure.db.prepared import prepared
+from paysecure.db.statements import together
 
 _open_cases = prepared(Case.objects.open)
 _HOURS = ("time_zone", "working_days", "opens_minute", "closes_minute")
@@ -33,8 +36,19 @@ def person(user: User, origin: Origin, *, capacity: Capacity = Capacity.CUSTOMER
 
     Only a question about another time gives `at`.
     """
-    looking_back, at = at is not None, at or clock.now()
-    rights = load_rights(user.id, at, looking_back=looking_back)
+    rights = load_rights(user.id, at or clock.now(), looking_back=at is not None)
+    return holding(user, rights, origin, capacity=capacity, at=at)
+
+
+def with_id(user_id: UUID, origin: Origin, *, capacity: Capacity = Capacity.CUSTOMER) -> Actor:
+    """As `person`, with the user's own row read afresh too."""
+    return holding(*together(fetching(User, user_id), reading_by_id(user_id, clock.now())), origin, capacity=capacity)
+
+
+def holding(
+    user: User, rights: Rights, origin: Origin, *, capacity: Capacity = Capacity.CUSTOMER, at: datetime | None = None
+) -> Actor:
+    """As `person`, for a caller that has read their rights along with something else."""
     actor = Actor(
         bank=rights.bank,
         origin=origin,
@@ -50,7 +64,7 @@ def person(user: User, origin: Origin, *, capacity: Capacity = Capacity.CUSTOMER
         policies=rights.policies,
     )
     if actor.uses_staff_power:
-        cases = (Case.objects.open_then if looking_back else _open_cases)(user.id, at)
+        cases = Case.objects.open_then(user.id, at) if at else _open_cases(user.id, clock.now())
         actor = replace(actor, cases={case.customer_id: case.as_open_case() for case in cases})
     only_staff = actor.is_staff and not actor.is_customer
     if actor.uses_staff_power or only_staff or any(covers_customers(terms) for terms in actor.policies.values()):
@@ -62,8 +76,11 @@ def as_if_signed_in(
     user: User, origin: Origin, *, capacity: Capacity = Capacity.EITHER, at: datetime | None = None
 ) -> Actor:
     """The user as they would stand just after a full sign-in: for questions asked outside any request."""
-    actor, at = person(user, origin, capacity=capacity, at=at), at or clock.now()
-    methods = frozenset({Method.PASSWORD, Method.TOTP})
+    return just_signed_in(person(user, origin, capacity=capacity, at=at), at)
+
+
+def just_signed_in(actor: Actor, at: datetime | None = None) -> Actor:
+    methods, at = frozenset({Method.PASSWORD, Method.TOTP}), at or clock.now()
     return replace(actor, proof=Proof(methods, at, at + actor.bank.limits.session_lifetime, signed_in_at=at))
 
 

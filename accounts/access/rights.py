@@ -20,7 +20,7 @@ from paysecure.core.actor import Holding, Reach
 from paysecure.core.bank import PRESETS, Bank
 from paysecure.core.money import Currency
 from paysecure.core.policy import Policies
-from paysecure.db.statements import Statement
+from paysecure.db.statements import Call, Reading, Statement
 
 DIRECT_GRANT = "Direct grant"
 
@@ -39,31 +39,31 @@ UNION ALL
 SELECT 'granted', id, 0, branch_id, resource_id, reach || ' ' || permission, expires_at
 FROM accounts_directgrant WHERE {live}
 UNION ALL
-SELECT 'held', role, parent, NULL, NULL, NULL, NULL FROM held
-UNION ALL
-SELECT 'role', g.id, 0, r.key, g.name, r.reach || COALESCE((
+SELECT 'held', role, parent, (SELECT reach || ' ' || key FROM accounts_role WHERE group_ptr_id = role), (
+    SELECT name FROM auth_group WHERE id = role), (
     SELECT {joined}(' ' || t.app_label || ':' || p.codename, '')
     FROM auth_group_permissions gp
     JOIN auth_permission p ON p.id = gp.permission_id
     JOIN django_content_type t ON t.id = p.content_type_id
-    WHERE gp.group_id = g.id), ''), NULL
-FROM accounts_role r JOIN auth_group g ON g.id = r.group_ptr_id WHERE g.id IN (SELECT role FROM held)
+    WHERE gp.group_id = role), NULL
+FROM held
 UNION ALL
 SELECT 'policy', 0, 0, key, CAST(terms AS text), NULL, NULL FROM accounts_policy WHERE enabled
 UNION ALL
-SELECT 'bank', currency_decimals, CAST(is_demo AS integer), name, currency, NULL, NULL FROM accounts_institution
-UNION ALL
-SELECT 'settings', 0, 0, preset, CAST(overrides AS text), NULL, NULL FROM accounts_institution
+SELECT 'bank', currency_decimals, CAST(is_demo AS integer), name, currency || ' ' || preset, CAST(overrides AS text),
+    NULL FROM accounts_institution
 """
-_UNEXPIRED = "user_id = %(user)s AND (expires_at IS NULL OR expires_at > %(at)s)"
+_UNEXPIRED = "(expires_at IS NULL OR expires_at > %(at)s)"
 # A request does not compare these two times with its own, because another machine's clock may have written them.
 _NOW = f"{_UNEXPIRED} AND revoked_at IS NULL"
 _THEN = f"{_UNEXPIRED} AND granted_at <= %(at)s AND (revoked_at IS NULL OR revoked_at > %(at)s)"
+_BY_ID, _BY_TOKEN = "%(whose)s", "(SELECT user_id FROM oauth2_provider_accesstoken WHERE token_checksum = %(whose)s)"
 
 
 @cache
-def _statement(live: str, vendor: str) -> Statement:
-    return Statement(_RIGHTS.format(live=live, joined="group_concat" if vendor == "sqlite" else "string_agg"))
+def _statement(user: str, live: str, vendor: str) -> Statement:
+    joined = "group_concat" if vendor == "sqlite" else "string_agg"
+    return Statement(_RIGHTS.format(live=f"user_id = {user} AND {live}", joined=joined))
 
 
 @dataclass(frozen=True)
@@ -89,16 +89,17 @@ def permission_name(app_label: str, codename: str) -> str:
 
 
 @lru_cache(maxsize=256)
-def _role(stored: str) -> tuple[Reach, tuple[str, ...]]:
-    """Its reach and its own permissions, whose names hold no space."""
-    reach, *permissions = stored.split(" ")
-    return Reach(reach), tuple(permission_name(*each.split(":", 1)) for each in permissions)
+def _role(reach_and_key: str, permissions: str | None) -> tuple[str, Reach, tuple[str, ...]]:
+    """Its key, its reach and its own permissions, whose names hold no space."""
+    reach, key = reach_and_key.split(" ", 1)
+    return key, Reach(reach), tuple(permission_name(*each.split(":", 1)) for each in (permissions or "").split())
 
 
 @lru_cache(maxsize=8)
-def _bank(bank: _Row, settings: _Row) -> Bank:
-    limits = PRESETS[settings.first].with_stored(json.loads(settings.second))
-    return Bank(bank.first, Currency(bank.second, bank.id), bool(bank.number), limits, settings.first)
+def _bank(row: _Row) -> Bank:
+    currency, preset = row.second.split()
+    limits = PRESETS[preset].with_stored(json.loads(row.third))
+    return Bank(row.first, Currency(currency, row.id), bool(row.number), limits, preset)
 
 
 @lru_cache(maxsize=8)
@@ -108,8 +109,25 @@ def _policies(*rows: _Row) -> Policies:
 
 def load_rights(user_id: UUID | None, at: datetime, *, looking_back: bool = False) -> Rights:
     """Looking back, it counts the assignments and grants that were live then. Everything else is as it is today."""
+    return reading_by_id(user_id, at, looking_back=looking_back).alone()
+
+
+def reading_by_id(user_id: UUID | None, at: datetime, *, looking_back: bool = False) -> Reading[Rights]:
+    return _reading(_BY_ID, user_id, _THEN if looking_back else _NOW, at)
+
+
+def reading_by_token(digest: str, at: datetime) -> Reading[Rights]:
+    """Those of the user that an access token was issued to, whether or not it still works."""
+    return _reading(_BY_TOKEN, digest, _NOW, at)
+
+
+def _reading(user: str, whose: object, live: str, at: datetime) -> Reading[Rights]:
+    return Reading(Call(_statement(user, live, connection.vendor), {"whose": whose, "at": at}), _rights)
+
+
+def _rights(found: list[Any]) -> Rights:
     rows: dict[str, list[_Row]] = defaultdict(list)
-    for row in _statement(_THEN if looking_back else _NOW, connection.vendor).rows(user=user_id, at=at):
+    for row in found:
         rows[row[0]].append(_Row._make(row[1:]))
     if not rows["bank"]:
         raise ImproperlyConfigured("This database holds no bank. Run `paysecure init`.")
@@ -121,7 +139,7 @@ def load_rights(user_id: UUID | None, at: datetime, *, looking_back: bool = Fals
         for name in names:
             permissions[name] = (*permissions.get(name, ()), holding)
     return Rights(
-        bank=_bank(*rows["bank"], *rows["settings"]),
+        bank=_bank(*rows["bank"]),
         roles=tuple(holding for holding, _names in roles),
         permissions=permissions,
         policies=_policies(*rows["policy"]),
@@ -136,15 +154,15 @@ def _moment(stored: datetime | str | None) -> datetime | None:
 
 def _holdings(rows: dict[str, list[_Row]]) -> list[tuple[Holding, tuple[str, ...]]]:
     """One for each role under each assignment. An elevation counts only beside a standing staff role."""
-    roles, includes = {row.id: row for row in rows["role"]}, defaultdict(list)
+    roles, includes = {row.id: row for row in rows["held"]}, defaultdict(list)
     for row in rows["held"]:
         includes[row.number].append(row.id)
     holdings = []
     for row in sorted(rows["assigned"]):
         limits = (row.first, f"{RoleAssignment.kind}:{row.id}", row.second, _moment(row.until), bool(row.third))
         for role, path in paths_from([row.number], includes).items():
-            names, (reach, permissions) = tuple(roles[step].second for step in path), _role(roles[role].third)
-            holdings.append((Holding(roles[role].first, names, reach, *limits), permissions))
+            key, reach, permissions = _role(roles[role].first, roles[role].third)
+            holdings.append((Holding(key, tuple(roles[step].second for step in path), reach, *limits), permissions))
     is_staff = any(holding.reach != Reach.OWN and not holding.is_elevation for holding, _names in holdings)
     return [(holding, names) for holding, names in holdings if is_staff or not holding.is_elevation]
 

@@ -6,7 +6,7 @@ from accounts.access import actors
 from accounts.access.resources import describe
 from accounts.models import User
 from audit.services.enforcement import allows
-from paysecure.core.actor import Actor, Channel, Origin
+from paysecure.core.actor import Actor, Capacity, Channel, Origin
 from paysecure.core.permissions import action_named
 
 
@@ -24,8 +24,10 @@ class DecisionBackend(BaseBackend):
 
 
 def _actor_of(user: User) -> Actor:
+    if user.actor:
+        return user.actor
     # Outside a request the user is read again each time, so that an old object holds no old rights.
-    return user.actor or actors.as_if_signed_in(User.objects.get(id=user.id), Origin(Channel.COMMAND))
+    return actors.just_signed_in(actors.with_id(user.id, Origin(Channel.COMMAND), capacity=Capacity.EITHER))
 
 
 def _allows(actor: Actor, name: str, obj: object) -> bool:

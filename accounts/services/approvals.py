@@ -106,7 +106,7 @@ def take_turn(actor: Actor) -> Actor:
             Institution.objects.update(has_had_two_approvers=True)
     if actor.user_id is None:
         return replace(actor, bank=actors.nobody(actor.origin).bank)
-    now = actors.person(User.objects.get(id=actor.id), actor.origin, capacity=actor.capacity)
+    now = actors.with_id(actor.id, actor.origin, capacity=actor.capacity)
     return replace(now, proof=actor.proof)
 
 

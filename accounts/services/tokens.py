@@ -6,9 +6,9 @@ from datetime import datetime, timedelta
 from django.db.models import Q, QuerySet
 from django.utils.translation import gettext as _
 from oauth2_provider.generators import generate_client_id
-from oauth2_provider.models import AccessToken, set_token_value
+from oauth2_provider.models import AccessToken, Application, set_token_value
 
-from accounts.access import actors
+from accounts.access import actors, rights
 from accounts.access.resources import describe
 from accounts.models import Authorization, User
 from accounts.rules.assurance import Acr
@@ -27,6 +27,7 @@ from paysecure.core.permissions import Permission
 from paysecure.core.resource import own_user
 from paysecure.db.lookups import one_or_none
 from paysecure.db.prepared import prepared
+from paysecure.db.statements import together
 
 DEMO_SERVICE = "mobile"
 _USE = "use_token"
@@ -41,7 +42,6 @@ class Bearer:
     authorization: Authorization | None = None
 
 
-@prepared
 def _issued(digest: str) -> QuerySet[AccessToken]:
     issued: QuerySet[AccessToken] = AccessToken.objects.select_related("user", "authorization__service__client")
     return issued.filter(token_checksum=digest, authorization__isnull=False)
@@ -52,6 +52,18 @@ def stored(token: str) -> AccessToken | None:
     return one_or_none(_issued(digest_of(token)))
 
 
+@prepared
+def _presented(digest: str) -> QuerySet[AccessToken]:
+    """Without most of the toolkit's many columns, which no call needs."""
+    unused = (
+        prefix + field.name
+        for prefix, model in (("", AccessToken), ("authorization__service__client__", Application))
+        for field in model._meta.concrete_fields
+        if field.name not in ("id", "user", "expires", "scope", "client_id", "name")
+    )
+    return _issued(digest).defer(*unused)
+
+
 def _ended(*, expired: bool) -> InvalidToken:
     if expired:
         return InvalidToken("token_expired", _("This access token has expired."))
@@ -60,8 +72,9 @@ def _ended(*, expired: bool) -> InvalidToken:
 
 def authenticate(*, origin: Origin, token: str, counted: bool = False) -> Bearer:
     """A token acts as its customer with the rights of this moment. A `counted` call comes under the rate limits."""
-    found = stored(token)
-    actor = actors.person(found.user, origin) if found else actors.nobody(origin)
+    digest = digest_of(token)
+    found, held = together(_presented.reading(digest).then(one_or_none), rights.reading_by_token(digest, clock.now()))
+    actor = actors.holding(found.user, held, origin) if found else Actor(bank=held.bank, origin=origin)
     if counted:
         rate_limits.count_network(actor)
     if found is None:

@@ -15,7 +15,7 @@ from paysecure.core.errors import RuleBroken
 from paysecure.core.money import MAX_AMOUNT_MINOR, MAX_BALANCE_MINOR
 from paysecure.db.lookups import one_or_none
 from paysecure.db.prepared import prepared
-from paysecure.db.statements import Call, Statement, run
+from paysecure.db.statements import Call, Reading, Statement, run, together
 from paysecure.db.writing import inserting
 
 # The signed amount for each account, in minor units.
@@ -36,9 +36,12 @@ _MOVE_ON = Statement(
 
 def lock_accounts(ids: Iterable[UUID]) -> dict[UUID, Account]:
     """Lock in id order, so that two postings can never wait for each other, and read afresh."""
-    wanted = list(ids)
-    locked = _few_in_order(*wanted) if 0 < len(wanted) <= 3 else _in_order(*wanted)
-    return {account.id: account for account in locked}
+    return _locking(*ids).alone()
+
+
+def _locking(*ids: UUID) -> Reading[dict[UUID, Account]]:
+    rows = _few_in_order.reading(*ids) if 0 < len(ids) <= 3 else Reading(None, lambda _none: list(_in_order(*ids)))
+    return rows.then(lambda locked: {account.id: account for account in locked})
 
 
 def check_can_send(account: Account) -> None:
@@ -94,8 +97,8 @@ def post(*, key: str, legs: Legs, reference: str) -> tuple[Journal, bool]:
     assert connection.in_atomic_block
     if len(legs) < 2 or sum(legs.values()) != 0 or not all(type(leg) is int and leg for leg in legs.values()):
         raise ValueError("A journal is two or more whole, non-zero amounts that sum to zero.")
-    accounts = lock_accounts(legs)
-    if earlier := one_or_none(_posted_as(key)):
+    accounts, earlier = together(_locking(*legs), _posted_as.reading(key).then(one_or_none))
+    if earlier:
         if dict(earlier.entries.values_list("account", "amount_minor")) != legs or earlier.reference != reference:
             raise key_reused()
         return earlier, False

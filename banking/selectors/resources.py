@@ -48,11 +48,11 @@ def accounts_as_seen_by(actor: Actor) -> QuerySet[Account]:
 
 @prepared
 def _one_seen_by(user_id: UUID | None, staff_id: UUID | None, account_id: UUID) -> QuerySet[Account]:
-    return _seen_by(user_id, staff_id).select_related("owner").filter(id=account_id)
+    return _seen_by(user_id, staff_id).filter(id=account_id)
 
 
 def account_seen_by(actor: Actor, account_id: UUID) -> Account | None:
-    """One of `accounts_as_seen_by`, with its owner."""
+    """One of `accounts_as_seen_by`."""
     return one_or_none(_one_seen_by(*_viewer(actor), account_id))
 
 

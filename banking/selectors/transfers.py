@@ -1,5 +1,5 @@
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from typing import Any
 from uuid import UUID
 from zoneinfo import ZoneInfo
@@ -22,10 +22,13 @@ from paysecure.core.actor import Actor
 from paysecure.core.permissions import Permission
 from paysecure.db.lookups import one_or_none
 from paysecure.db.prepared import prepared
+from paysecure.db.statements import Reading, together
 
 Status = Transfer.Status
 _ENOUGH_PAYMENTS, _CANCELLED = 20, OutgoingPayment.Status.CANCELLED
 _STRONG = Q(confirmed_with__in=STRONG_CONFIRMATIONS)
+_EVER = datetime(1800, 1, 1, tzinfo=UTC)
+_NO_ROWS = Reading[list[Any]](None, list)
 
 _by_id = prepared(lambda pk: Transfer.objects.select_related("source", "destination", "payer").filter(id=pk))
 _zone_and_limit = prepared(
@@ -70,7 +73,11 @@ def _last_strong(paid: QuerySet[Transfer]) -> QuerySet[Any, datetime]:
     return paid.filter(_STRONG).order_by("-at").values_list("at", flat=True)[:1]  # type: ignore[misc]
 
 
-_last_strong_ever = prepared(lambda payer_id: _last_strong(_to_others(payer_id)))
+@prepared
+def _a_late_strong(payer_id: UUID) -> QuerySet[Any, datetime]:
+    """The last to be completed, which an index finds at once. Another may count later, but nothing earlier matters."""
+    paid = _to_others(payer_id).filter(_STRONG, completed_at__isnull=False)
+    return paid.order_by("-completed_at").values_list("at", flat=True)[:1]  # type: ignore[misc]
 
 
 @prepared
@@ -86,21 +93,26 @@ def _spent(payer_id: UUID, since: datetime, day_ago: datetime, *today: datetime)
 
 
 @prepared
-def _exempt(payer_id: UUID, since: datetime | None = None) -> QuerySet[Any, tuple[int, int]]:
-    paid = _to_others(payer_id, since).filter(Q(at__gte=since) if since else Q())
-    in_a_row = paid.filter(confirmed_with=EXEMPT).values("payer")
+def _exempt(payer_id: UUID, since: datetime) -> QuerySet[Any, tuple[int, int]]:
+    paid = _to_others(payer_id, since)
+    in_a_row = paid.filter(Q(at__gte=Coalesce(_last_strong(paid), since)), confirmed_with=EXEMPT).values("payer")
     return in_a_row.annotate(total=Sum("amount_minor"), count=Count("id")).values_list("total", "count")
 
 
 def spending(actor: Actor, at: datetime) -> Spending:
     """What the actor has paid to others, from any account. A day is their branch's day."""
-    ((zone_name, own_limit_minor),) = _zone_and_limit(actor.id)
+    counts_exempt = bool(actor.bank.limits.exempt_amount)
+    ((zone_name, own_limit_minor),), late_strong = together(
+        _zone_and_limit.reading(actor.id), _a_late_strong.reading(actor.id) if counts_exempt else _NO_ROWS
+    )
     zone, day_ago = ZoneInfo(zone_name), at - timedelta(hours=24)
     midnight, next_midnight = (edge(at.astimezone(zone).date(), zone) for edge in (start_of, end_of))
-    (totals,) = _spent(actor.id, min(midnight, day_ago), day_ago, midnight, next_midnight) or [(0, 0)]
-    in_a_row = _exempt(actor.id, *_last_strong_ever(actor.id)) if actor.bank.limits.exempt_amount else []
-    (exempt,) = in_a_row or [(0, 0)]
-    return Spending(*totals, *exempt, own_limit_minor)
+    spent, in_a_row = together(
+        _spent.reading(actor.id, min(midnight, day_ago), day_ago, midnight, next_midnight),
+        _exempt.reading(actor.id, *late_strong or [_EVER]) if counts_exempt else _NO_ROWS,
+    )
+    (totals,), ((exempt_minor, exempt_count),) = spent or [(0, 0)], in_a_row or [(0, 0)]
+    return Spending(*totals, exempt_minor, exempt_count, own_limit_minor)
 
 
 def _between(payer_id: UUID, start: datetime, end: datetime) -> QuerySet[Any, Any]:

@@ -11,13 +11,11 @@ import sys
 import tempfile
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from subprocess import CalledProcessError
 from typing import Any
 
 import psycopg
 
-from benchmarks.bench.arena import POSTGRESQL, SQLITE, Arena
-from benchmarks.bench.contest import Failed
+from benchmarks.bench.arena import POSTGRESQL, SQLITE, Arena, Failed
 from benchmarks.bench.rows import OURS, ROWS, Result, Row
 
 RESULTS = Path(__file__).parents[1] / "results.json"
@@ -51,15 +49,18 @@ def _show(where: str, result: Result) -> None:
         say(f"    {name:14}{figures!s:28}{against}".rstrip())
     if result.ratio is not None:
         say(f"    {'ratio':14}{result.ratio:.2f}")
+    if result.flaw:
+        say(f"    {result.flaw}")
 
 
 def _run(name: str, row: Row, arena: Arena, databases: list[str]) -> dict[str, Any]:
     """Its ratio is the least favourable of its cases'."""
     say(f"\n{name}: median (least-most)")
-    cases, ratios = [], []
+    cases, ratios, is_flawed = [], [], False
     for database in databases if row.needs_database else [""]:
         for result in row.run(arena, database):
             _show(database, result)
+            is_flawed |= bool(result.flaw)
             if result.ratio is not None and not result.is_a_detail:
                 ratios.append(result.ratio)
             medians = {who: figures.median for who, figures in result.figures.items()}
@@ -68,7 +69,7 @@ def _run(name: str, row: Row, arena: Arena, databases: list[str]) -> dict[str, A
             )
     ratio = (max if row.is_a_cost else min)(ratios, default=None)
     if ratio is not None and row.reach is not None:
-        is_reached = ratio <= row.reach if row.is_a_cost else ratio >= row.reach
+        is_reached = not is_flawed and (ratio <= row.reach if row.is_a_cost else ratio >= row.reach)
         wanted = f"at {'most' if row.is_a_cost else 'least'} {row.reach}"
         say(f"  {name}: {ratio:.2f}, for {wanted}. {'Reached' if is_reached else 'NOT REACHED'}.")
     return {"ratio": ratio, "cases": cases}
@@ -103,7 +104,7 @@ def main() -> None:
         try:
             for name, row in rows.items():
                 _note(name, _run(name, row, arena, databases))
-        except (Failed, CalledProcessError) as why:
+        except Failed as why:
             sys.exit(str(why))
         except KeyboardInterrupt:
             sys.exit("Stopped.")

@@ -16,13 +16,19 @@ POSTGRESQL, SQLITE = "PostgreSQL", "SQLite"
 _OURS, _STOCK, _RUN = "paysecure.settings", "benchmarks.bench.peers.stock.settings", "benchmarks.bench.contender"
 
 
+class Failed(Exception):
+    pass
+
+
 @dataclass(frozen=True)
 class Place:
     home: Path
     env: dict[str, str]
 
     def run(self, *arguments: str) -> None:
-        subprocess.run([sys.executable, "-m", *arguments], env=self.env, check=True, stdout=subprocess.DEVNULL)  # noqa: S603
+        done = subprocess.run([sys.executable, "-m", *arguments], env=self.env, capture_output=True, text=True)  # noqa: S603
+        if done.returncode:
+            raise Failed(f"{self.home.name} could not be made:\n{done.stderr[-3000:]}")
 
 
 class Arena:

@@ -12,12 +12,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from benchmarks.bench.arena import Place
+from benchmarks.bench.arena import Failed, Place
 from benchmarks.bench.contender import Play
-
-
-class Failed(Exception):
-    pass
 
 
 class Contender(NamedTuple):

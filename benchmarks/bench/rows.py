@@ -7,6 +7,7 @@ from benchmarks.bench.arena import POSTGRESQL, Arena
 from benchmarks.bench.contest import Contender, Figures, contest
 
 OURS = "PaySecure"
+_FLAT_MB = 5
 
 
 class Result(NamedTuple):
@@ -18,6 +19,8 @@ class Result(NamedTuple):
     floor: str = ""
     # Its ratio is shown, and is not its row's.
     is_a_detail: bool = False
+    # Why its row is not reached, whatever the ratio.
+    flaw: str = ""
 
 
 class Row(NamedTuple):
@@ -107,9 +110,9 @@ def memory(arena: Arena, database: str) -> Iterator[Result]:
         [Contender(OURS, "ours.served:memory", arena.bank(database, "payers", copy_for="first"))], rounds=10
     )[""]
     first, *_between, last = found[OURS].each
-    yield Result(
-        f"over 100,000 requests, {last - first:+.1f} from first to last", "MB", found, max(found[OURS].each) / 150
-    )
+    case = f"over 100,000 requests, {last - first:+.1f} from first to last"
+    flaw = f"It is not flat: it grew by more than {_FLAT_MB} MB." if last - first > _FLAT_MB else ""
+    yield Result(case, "MB", found, max(found[OURS].each) / 150, flaw=flaw)
 
 
 ROWS = {

@@ -1,10 +1,12 @@
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cache
+from operator import itemgetter
 from typing import Any, TypeVar
 
 from django.db.models import Model
 
-from paysecure.db.prepared import prepared
+from paysecure.db.prepared import Prepared, prepared
+from paysecure.db.statements import Reading
 
 Row = TypeVar("Row", bound=Model)
 
@@ -15,14 +17,17 @@ def one_or_none(rows: Iterable[Row]) -> Row | None:
 
 
 @cache
-def _by_id(model: type[Model]) -> Callable[[Any], list[Any]]:
+def _by_id(model: type[Model]) -> Prepared[[Any], Any]:
     return prepared(lambda pk: model._base_manager.filter(pk=pk))
 
 
 def fetch(model: type[Row], pk: object) -> Row:
     """A row that is known to be there."""
-    found: list[Row] = _by_id(model)(pk)
-    return found[0]
+    return fetching(model, pk).alone()
+
+
+def fetching(model: type[Row], pk: object) -> Reading[Row]:
+    return _by_id(model).reading(pk).then(itemgetter(0))
 
 
 def refresh(row: Model) -> None:

@@ -4,16 +4,16 @@ import re
 import uuid
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
-from functools import wraps
+from functools import partial, update_wrapper
 from operator import itemgetter
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, Generic, NamedTuple, ParamSpec, TypeVar
 
 from django.core.exceptions import EmptyResultSet
 from django.db import DEFAULT_DB_ALIAS, connections
 from django.db.models import QuerySet
 from django.db.models import query as orm
 
-from paysecure.db.statements import Call, Statement, run, stored
+from paysecure.db.statements import Call, Reading, Statement, stored
 
 Given = ParamSpec("Given")
 Row = TypeVar("Row")
@@ -31,6 +31,15 @@ class _Built(NamedTuple):
     # For each column that needs any: its place, and what turns its stored value into Python's.
     converters: list[tuple[int, Any]]
     shape: Callable[[Sequence[Any]], Any]
+
+    def results(self, database: Any, rows: list[Any]) -> list[Any]:
+        found = []
+        for row in map(list, rows):
+            for place, (converters, expression) in self.converters:
+                for convert in converters:
+                    row[place] = convert(row[place], expression, database)
+            found.append(self.shape(row))
+        return found
 
 
 def _shape(rows: Any, compiler: Any) -> Callable[[Sequence[Any]], Any]:
@@ -81,28 +90,31 @@ def _settled(query: Callable[..., QuerySet[Any, Any]], kinds: tuple[type, ...], 
     return one if one.statement.sql == other.statement.sql else None
 
 
-def prepared(query: Callable[Given, QuerySet[Any, Row]]) -> Callable[Given, list[Row]]:
+class Prepared(Generic[Given, Row]):
+    def __init__(self, query: Callable[Given, QuerySet[Any, Row]]) -> None:
+        update_wrapper(self, query)
+        self._query = query
+        self._known: dict[tuple[Any, ...], _Built | None] = {}
+
+    def __call__(self, *given: Given.args, **named: Given.kwargs) -> list[Row]:
+        return self.reading(*given, **named).alone()
+
+    def reading(self, *given: Given.args, **named: Given.kwargs) -> Reading[list[Row]]:
+        """For `together`."""
+        database, kinds, known = connections[DEFAULT_DB_ALIAS], tuple(map(type, given)), self._known
+        # A query that locks is refused outside a transaction, as its SQL is built.
+        if (key := (database.in_atomic_block, *kinds)) not in known and not named and set(kinds) <= _STAND_INS.keys():
+            known[key] = _settled(self._query, kinds, database)
+        if named or (built := known.get(key)) is None:
+            return Reading(None, lambda _rows: list(self._query(*given, **named)))
+        call = Call(built.statement, {name: given[int(name)] for name in built.statement.names})
+        return Reading(call, partial(built.results, database))
+
+
+def prepared(query: Callable[Given, QuerySet[Any, Row]]) -> Prepared[Given, Row]:
     """Builds the SQL once, and reads afresh each time. All that the function may ask of an argument is if it is None.
 
     Only ids, times, texts and whole numbers that reach the database unchanged are quicker. With anything else it is
     called as usual.
     """
-    known: dict[tuple[Any, ...], _Built | None] = {}
-
-    @wraps(query)
-    def read(*given: Given.args, **named: Given.kwargs) -> list[Row]:
-        database, kinds = connections[DEFAULT_DB_ALIAS], tuple(map(type, given))
-        # A query that locks is refused outside a transaction, as its SQL is built.
-        if (key := (database.in_atomic_block, *kinds)) not in known and not named and set(kinds) <= _STAND_INS.keys():
-            known[key] = _settled(query, kinds, database)
-        if named or (built := known.get(key)) is None:
-            return list(query(*given, **named))
-        found = []
-        for row in map(list, run(Call(built.statement, {name: given[int(name)] for name in built.statement.names}))):
-            for place, (converters, expression) in built.converters:
-                for convert in converters:
-                    row[place] = convert(row[place], expression, database)
-            found.append(built.shape(row))
-        return found
-
-    return read
+    return Prepared(query)

@@ -11,9 +11,8 @@ from audit.services.enforcement import allows
 from banking.selectors import customers
 from banking.selectors.resources import account_seen_by, resource_of
 from banking.services import outside_payees, payees, payment_methods, tickets, transfers
-from paysecure.core.actor import Channel, Origin
+from paysecure.core.actor import Capacity, Channel, Origin
 from paysecure.core.permissions import Permission
-from paysecure.db.lookups import fetch
 from tests.support import branches, camt, other_banks
 from tests.support.everyday import prepare, slip
 
@@ -22,7 +21,7 @@ def statements(client, url):
     with CaptureQueriesContext(connection) as captured:
         reply = client.get(url)
         assert (reply.status_code, bool(reply.getvalue())) == (200, True)
-    return [each["sql"] for each in captured]
+    return [part for each in captured for part in each["sql"].split("; EXECUTE ")]
 
 
 def queries(client, url):
@@ -36,27 +35,35 @@ def test_the_rate_limits_write_once_in_ten_calls_for_a_user_and_once_in_a_hundre
 
 
 @pytest.mark.parametrize("reader", ["customer", "customer2"])
-def test_reading_one_account_takes_three_queries(bank, reader):
+def test_reading_one_account(bank, clock, reader):
     bank.share("customer", "customer2")
-    assert queries(bank.api(reader), f"/api/v1/accounts/{bank.account('customer').id}") <= 3
+    api, url = bank.api(reader), f"/api/v1/accounts/{bank.account('customer').id}"
+    assert api.get(url).status_code == 200
+    assert cost(lambda: api.get(url)) == takes(3, round_trips=2)
 
 
 def cost(do):
-    """Statements, of which PostgreSQL sends a posting's five at once. A savepoint is the test's transaction's doing."""
+    """Statements, and round trips. A savepoint is the test's transaction's doing."""
     with CaptureQueriesContext(connection) as captured:
         do()
-    return sum(each["sql"].count("EXECUTE ") or "SAVEPOINT" not in each["sql"] for each in captured)
+    sent = [each["sql"] for each in captured if "SAVEPOINT" not in each["sql"]]
+    return sum(each.count("; EXECUTE ") + 1 for each in sent), len(sent)
 
 
-@pytest.mark.parametrize(("name", "most"), [("customer", 3), ("teller", 5)])
-def test_a_decision_from_nothing_but_ids(bank, name, most):
+def takes(statements, round_trips):
+    """Only PostgreSQL is sent several at once."""
+    return statements, round_trips if connection.vendor == "postgresql" else statements
+
+
+@pytest.mark.parametrize(("name", "statements", "round_trips"), [("customer", 3, 2), ("teller", 5, 4)])
+def test_a_decision_from_nothing_but_ids(bank, name, statements, round_trips):
     user_id, account_id = bank.user(name).id, bank.account("customer").id
 
     def decide():
-        actor = actors.as_if_signed_in(fetch(User, user_id), Origin(Channel.API))
+        actor = actors.just_signed_in(actors.with_id(user_id, Origin(Channel.API), capacity=Capacity.EITHER))
         allows(actor, Permission.VIEW_ACCOUNT, resource_of(account_seen_by(actor, account_id)))
 
-    assert cost(decide) <= most
+    assert cost(decide) == takes(statements, round_trips)
 
 
 def test_a_payment_with_and_without_a_code(bank):
@@ -72,7 +79,7 @@ def test_a_payment_with_and_without_a_code(bank):
     code = {"method": "payment_code", "code": PaymentCode.objects.get(user=actor.id).expected_answer}
     second_step = cost(lambda: made.append(transfers.confirm_transfer(actor=actor, transfer_id=made[1].id, **code)))
     assert [each.status for each in made] == ["completed", "needs_confirmation", "completed"]
-    assert (at_once, first_step, second_step) == (29, 20, 31)
+    assert (at_once, first_step, second_step) == (takes(29, 22), takes(20, 18), takes(31, 24))
 
 
 def test_a_search_reads_past_any_number_of_staff_to_the_customers(bank):
@@ -81,7 +88,7 @@ def test_a_search_reads_past_any_number_of_staff_to_the_customers(bank):
     )
     User.objects.filter(username__in=["customer", "customer2"]).update(name="Zed Quill")
     support, found = bank.staff("support"), []
-    assert cost(lambda: found.extend(customers.search(support, "quill"))) <= 9
+    assert cost(lambda: found.extend(customers.search(support, "quill")))[0] <= 9
     assert {each.username for each in found} == {"customer", "customer2"}
 
 

@@ -1,10 +1,11 @@
 """Confirming payments with the newer methods, and under the strict preset."""
 
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from banking.services import transfers
+from banking.selectors.transfers import spending
+from banking.services import moderation, transfers
 from paysecure.core.errors import Refusal
 from tests.support.passkeys import decode
 from tests.support.sample import text
@@ -95,6 +96,23 @@ def test_strict_exempts_up_to_30_and_100_or_5_in_a_row(bank, clock, amounts, nex
         bank.confirm(transfer, "totp")
         clock.shift(timedelta(seconds=1))
         assert bank.start(30_00).status == "completed", "a strong confirmation starts the count again"
+
+
+def test_the_count_starts_at_the_last_strong_confirmation_though_an_earlier_one_was_paid_later(bank, clock):
+    def in_a_row():
+        clock.shift(timedelta(minutes=1))
+        return spending(bank.actor("customer"), datetime.now(UTC)).exempt_count
+
+    bank.set(exempt_amount=30, large_payment=35)
+    bank.add_user("stranger", "customer")
+    theirs = bank.open_account("stranger")
+    held = bank.confirm(bank.start(40_00, to=theirs), "totp")
+    assert (held.status, in_a_row(), bank.start(1_00).status, in_a_row()) == ("held", 0, "completed", 1)
+    assert bank.confirm(bank.start(31_00), "totp").status == "completed"
+    assert (in_a_row(), bank.start(1_00).status, in_a_row()) == (0, "completed", 1)
+    bank.open_case("moderator", "customer")
+    moderation.release_payment(actor=bank.staff("moderator"), transfer_id=held.id, reason="They rang to confirm it")
+    assert (in_a_row(), bank.start(1_00).status, in_a_row()) == (1, "completed", 2)
 
 
 def test_the_review_page_says_when_its_button_pays(bank):

@@ -11,7 +11,7 @@ from banking.services import transfers
 from paysecure.core import clock
 from paysecure.db.lookups import fetch, refresh
 from paysecure.db.prepared import prepared
-from paysecure.db.statements import Call, Statement, run
+from paysecure.db.statements import Call, Reading, Statement, run, together
 from paysecure.db.writing import inserting, updating
 
 
@@ -62,6 +62,26 @@ def test_calls_that_go_together_stop_at_the_first_fault_and_can_be_made_again_af
     assert not User.objects.filter(department="Moved").exists()
     run(*calls)
     assert User.objects.filter(department="Moved").count() == 2
+
+
+@pytest.mark.parametrize("written_as", [lambda pk: pk, str], ids=["prepared", "called as usual"])
+def test_the_second_of_two_that_go_together_comes_after_the_first(bank, written_as):
+    teller = bank.user("teller")
+    move = Statement("UPDATE accounts_user SET department = %(to)s WHERE id = %(id)s RETURNING username")
+    department = prepared(lambda pk: User.objects.filter(id=pk).values_list("department", flat=True))
+
+    def moving(to):
+        return Reading(Call(move, {"to": to, "id": teller.id}), len)
+
+    reading = department.reading(written_as(teller.id))
+    assert together(moving("One"), reading) == (1, ["One"])
+    assert together(reading, moving("Two")) == (["One"], 1)
+    assert together(moving("Three"), reading.then(tuple)) == (1, ("Three",))
+
+
+def test_a_time_reads_back_in_utc(bank):
+    teller = bank.user("teller")
+    assert repr(fetch(User, teller.id).joined_at) == repr(teller.joined_at)
 
 
 def test_a_row_reads_back_as_it_was_written_and_a_refresh_forgets_what_was_related(bank):

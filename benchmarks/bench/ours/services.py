@@ -6,7 +6,7 @@ from dataclasses import replace
 from uuid import UUID
 
 from accounts.access import actors
-from accounts.models import PaymentCode, Policy, User
+from accounts.models import PaymentCode, Policy
 from audit.models import Event, EventType
 from audit.services.enforcement import allows
 from banking.ledger.checking import first_fault
@@ -16,15 +16,13 @@ from banking.services import transfers
 from benchmarks.bench import work
 from benchmarks.bench.contender import Play
 from benchmarks.bench.ours.population import number_of
-from paysecure.core.actor import Actor, Capacity, Channel, Method, Origin
+from paysecure.core.actor import Actor, Channel, Method, Origin
 from paysecure.core.errors import AuthenticationFailed, RuleBroken
 from paysecure.core.permissions import Permission
-from paysecure.db.lookups import fetch
 
 
 def _actor(user_id: UUID) -> Actor:
-    origin = Origin(Channel.API, "127.0.0.1")
-    return actors.as_if_signed_in(fetch(User, user_id), origin, capacity=Capacity.CUSTOMER)
+    return actors.just_signed_in(actors.with_id(user_id, Origin(Channel.API, "127.0.0.1")))
 
 
 def cold_decision() -> Iterator[Play]:
