@@ -150,9 +150,12 @@ def alike(instruction: Transfer | StandingOrder) -> QuerySet[Transfer]:
 
 
 @prepared
-def _posted(before: datetime, *parties: Any) -> QuerySet[Any, UUID]:
-    paid = _alike(*parties).filter(Q(completed_at__lte=before) | Q(held_for__isnull=False), journal__isnull=False)
-    paid = paid if parties[-1] is None else paid.filter(outgoing__refund=None)
+def _posted(
+    before: datetime, payer_id: UUID, owner_id: UUID, to_id: UUID, fingerprint: str | None
+) -> QuerySet[Any, UUID]:
+    paid = _alike(payer_id, owner_id, to_id, fingerprint)
+    paid = paid.filter(Q(completed_at__lte=before) | Q(held_for__isnull=False), journal__isnull=False)
+    paid = paid if fingerprint is None else paid.filter(outgoing__refund=None)
     return paid.values_list("journal", flat=True)[:_ENOUGH_PAYMENTS]
 
 

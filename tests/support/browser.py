@@ -6,6 +6,8 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+# With no graphics card, Chromium would imitate one, which is slower than drawing without.
+NO_GPU = ["--disable-gpu", "--disable-software-rasterizer"]
 
 
 @contextmanager
@@ -16,6 +18,6 @@ def launched():
     if path is None:
         pytest.skip("Chromium is not installed, so the browser tests did not run")
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=path, args=QUIET)
+        browser = playwright.chromium.launch(executable_path=path, args=QUIET + NO_GPU)
         yield browser
         browser.close()
