@@ -23,9 +23,8 @@ for screens in (
     import_module(screens)
 
 urlpatterns = [
-    # Routes are tried in order, so the busiest come first.
-    path("api/v1/", include("banking.api.urls")),
     path("api/v1/", include("accounts.api.urls")),
+    path("api/v1/", include("banking.api.urls")),
     path("healthz", healthz, name="healthz"),
     path("readyz", monitoring.readyz, name="readyz"),
     path("metrics", monitoring.metrics, name="metrics"),

@@ -1,4 +1,5 @@
 from typing import Any
+from uuid import UUID
 
 from django.contrib.auth.backends import BaseBackend
 
@@ -27,7 +28,7 @@ def _actor_of(user: User) -> Actor:
     if user.actor:
         return user.actor
     # Outside a request the user is read again each time, so that an old object holds no old rights.
-    return actors.just_signed_in(actors.with_id(user.id, Origin(Channel.COMMAND), capacity=Capacity.EITHER))
+    return actors.just_signed_in(actors.with_id(UUID(str(user.id)), Origin(Channel.COMMAND), capacity=Capacity.EITHER))
 
 
 def _allows(actor: Actor, name: str, obj: object) -> bool:

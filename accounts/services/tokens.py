@@ -42,18 +42,8 @@ class Bearer:
     authorization: Authorization | None = None
 
 
-def _issued(digest: str) -> QuerySet[AccessToken]:
-    issued: QuerySet[AccessToken] = AccessToken.objects.select_related("user", "authorization__service__client")
-    return issued.filter(token_checksum=digest, authorization__isnull=False)
-
-
-def stored(token: str) -> AccessToken | None:
-    """Only a token that was issued here, letter for letter, has its digest on file. That is more than a signature."""
-    return one_or_none(_issued(digest_of(token)))
-
-
 @prepared
-def _presented(digest: str) -> QuerySet[AccessToken]:
+def _issued(digest: str) -> QuerySet[AccessToken]:
     """Without most of the toolkit's many columns, which no call needs."""
     unused = (
         prefix + field.name
@@ -61,7 +51,13 @@ def _presented(digest: str) -> QuerySet[AccessToken]:
         for field in model._meta.concrete_fields
         if field.name not in ("id", "user", "expires", "scope", "client_id", "name")
     )
-    return _issued(digest).defer(*unused)
+    issued: QuerySet[AccessToken] = AccessToken.objects.select_related("user", "authorization__service__client")
+    return issued.filter(token_checksum=digest, authorization__isnull=False).defer(*unused)
+
+
+def stored(token: str) -> AccessToken | None:
+    """Only a token that was issued here, letter for letter, has its digest on file. That is more than a signature."""
+    return one_or_none(_issued(digest_of(token)))
 
 
 def _ended(*, expired: bool) -> InvalidToken:
@@ -73,7 +69,8 @@ def _ended(*, expired: bool) -> InvalidToken:
 def authenticate(*, origin: Origin, token: str, counted: bool = False) -> Bearer:
     """A token acts as its customer with the rights of this moment. A `counted` call comes under the rate limits."""
     digest = digest_of(token)
-    found, held = together(_presented.reading(digest).then(one_or_none), rights.reading_by_token(digest, clock.now()))
+    # The token last: if a refresh deleted it in between, it would otherwise seem to work, and to hold no rights.
+    held, found = together(rights.reading_by_token(digest, clock.now()), _issued.reading(digest).then(one_or_none))
     actor = actors.holding(found.user, held, origin) if found else Actor(bank=held.bank, origin=origin)
     if counted:
         rate_limits.count_network(actor)

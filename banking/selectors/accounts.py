@@ -27,9 +27,12 @@ def allowed(actor: Actor, to: Permission, accounts: Iterable[Account]) -> list[A
     return [account for account in accounts if allows(actor, to, resource_of(account))]
 
 
+def unexpired_grants() -> QuerySet[AccountGrant]:
+    return AccountGrant.objects.filter(Q(share__expires_at=None) | Q(share__expires_at__gt=clock.now()))
+
+
 def owned_or_shared(actor: Actor) -> QuerySet[Account]:
-    unexpired = Q(share__expires_at=None) | Q(share__expires_at__gt=clock.now())
-    shared = AccountGrant.objects.filter(unexpired, user_id=actor.id).values("content_object")
+    shared = unexpired_grants().filter(user_id=actor.id).values("content_object")
     owned = Account.objects.filter(owner_id=actor.id).values("id")
     # A union of two index reads. An OR across the join would scan every account.
     return accounts_as_seen_by(actor).filter(id__in=owned.union(shared)).select_related("owner")

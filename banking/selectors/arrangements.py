@@ -34,7 +34,7 @@ def arrangements(actor: Actor, account: Account) -> Arrangements:
         shares=list(
             Share.objects.live(clock.now()).filter(account=account).exclude(accepted_at=None).select_related("user")
         ),
-        own_limit_minor=OwnLimits.objects.filter(user=account.owner)
+        own_limit_minor=OwnLimits.objects.filter(user=account.owner_id)
         .values_list("daily_limit_minor", flat=True)
         .first(),
         to_other_banks=list(payments().filter(transfer__source=account).order_by("-queued_at")[:_LATEST_OUTSIDE]),

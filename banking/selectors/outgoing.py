@@ -6,7 +6,7 @@ from uuid import UUID
 from django.db.models import Count, Q, QuerySet, Sum
 
 from audit.services.enforcement import missing, require
-from banking.models import OutgoingPayment, PaymentBatch, Transfer
+from banking.models import OutgoingPayment, PaymentBatch, StatementLine, Transfer
 from banking.selectors.accounts import held_accounts
 from banking.selectors.ledger import BOOKS, VIEW
 from paysecure.core.actor import Actor
@@ -49,7 +49,7 @@ def own_payments(actor: Actor, *, cursor: str = "", size: int = PAGE_SIZE) -> Pa
     return page_of(theirs.select_related("outgoing"), by=["created_at", "id"], cursor=cursor, size=size)
 
 
-def tally(rows: QuerySet[OutgoingPayment]) -> Tally:
+def tally(rows: QuerySet[OutgoingPayment] | QuerySet[StatementLine]) -> Tally:
     return Tally(**rows.aggregate(count=Count("id"), total_minor=Sum("amount_minor", default=0)))
 
 

@@ -6,8 +6,8 @@ from uuid import UUID
 
 from django.db.models import Q
 
-from banking.models import Account, AccountGrant, OutgoingPayment
-from paysecure.core import clock
+from banking.models import Account, OutgoingPayment
+from banking.selectors.accounts import unexpired_grants
 
 
 class Stakes:
@@ -15,8 +15,7 @@ class Stakes:
 
     def __init__(self, user_ids: Collection[UUID]) -> None:
         self._users, self._holders = set(user_ids), defaultdict[UUID, set[UUID]](set)
-        unexpired = Q(share__expires_at=None) | Q(share__expires_at__gt=clock.now())
-        shared = AccountGrant.objects.filter(unexpired, user__in=user_ids).values_list("content_object", "user")
+        shared = unexpired_grants().filter(user__in=user_ids).values_list("content_object", "user")
         for account_id, user_id in (*Account.objects.filter(owner__in=user_ids).values_list("id", "owner"), *shared):
             self._holders[account_id].add(user_id)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 from uuid import UUID
 
-from django.db.models import Count, QuerySet, Sum
+from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from accounts.models import Approval
@@ -15,7 +15,7 @@ from banking.formats.camt_entries import Line
 from banking.models import OutgoingPayment, StatementLine
 from banking.models.sponsor_statement import Outcome
 from banking.selectors.ledger import VIEW
-from banking.selectors.outgoing import Tally
+from banking.selectors.outgoing import Tally, tally
 from banking.selectors.statement_routing import id_in
 from paysecure.core import clock
 from paysecure.core.actor import Actor
@@ -61,7 +61,7 @@ def _waiting() -> QuerySet[StatementLine]:
 
 def waiting() -> Tally:
     """Only sums. The caller has asked the decision."""
-    return Tally(**_waiting().aggregate(count=Count("id"), total_minor=Sum("amount_minor", default=0)))
+    return tally(_waiting())
 
 
 def queue(actor: Actor, *, cursor: str = "") -> tuple[Tally, Page[tuple[StatementLine, Line]]]:

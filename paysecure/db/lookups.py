@@ -1,6 +1,5 @@
 from collections.abc import Iterable
 from functools import cache
-from operator import itemgetter
 from typing import Any, TypeVar
 
 from django.db.models import Model
@@ -27,7 +26,12 @@ def fetch(model: type[Row], pk: object) -> Row:
 
 
 def fetching(model: type[Row], pk: object) -> Reading[Row]:
-    return _by_id(model).reading(pk).then(itemgetter(0))
+    def only(found: list[Row]) -> Row:
+        if not found:
+            raise model.DoesNotExist  # type: ignore[attr-defined]
+        return found[0]
+
+    return _by_id(model).reading(pk).then(only)
 
 
 def refresh(row: Model) -> None:

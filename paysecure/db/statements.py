@@ -1,4 +1,4 @@
-"""SQL that runs so often that PostgreSQL should plan it once for each connection. Its rows are never kept.
+"""SQL that runs so often that PostgreSQL should plan it once for each connection. Each call reads afresh.
 
 It uses PREPARE, not the driver's own prepared statements, which are thrown away at every rollback.
 """
@@ -63,7 +63,7 @@ def stored(value: Any, database: Any) -> Any:
 
 def run(*calls: Call) -> list[Any]:
     """In order, and on PostgreSQL in one round trip. Returns the rows of the last."""
-    return _rows_of_each(calls)[-1]
+    return _rows_of_each(calls)[-1] if calls else []
 
 
 def together(first: Reading[Result], second: Reading[Next]) -> tuple[Result, Next]:

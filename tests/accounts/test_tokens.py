@@ -60,3 +60,15 @@ def test_scopes_narrow_a_token(bank):
     assert api.get("accounts").status_code == 200
     assert answer(api.get("me")) == answer(api.post("transfers", key="k")) == (403, "insufficient_scope")
     assert bank.events(reason="insufficient_scope").count() == 2
+
+
+def test_a_token_that_is_replaced_while_it_is_being_read_is_refused_as_ended(bank, monkeypatch):
+    def with_a_refresh_between(first, second):
+        before = first.alone()
+        AccessToken.objects.filter(user__username="customer").delete()
+        return before, second.alone()
+
+    api = bank.api("customer")
+    monkeypatch.setattr("accounts.services.tokens.together", with_a_refresh_between)
+    reply = api.get("accounts")
+    assert (reply.status_code, reply.json()["code"]) == (401, "token_revoked")

@@ -106,6 +106,7 @@ def test_the_count_starts_at_the_last_strong_confirmation_though_an_earlier_one_
     bank.set(exempt_amount=30, large_payment=35)
     bank.add_user("stranger", "customer")
     theirs = bank.open_account("stranger")
+    assert (bank.start(1_00).status, in_a_row() > 0) == ("completed", True)
     held = bank.confirm(bank.start(40_00, to=theirs), "totp")
     assert (held.status, in_a_row(), bank.start(1_00).status, in_a_row()) == ("held", 0, "completed", 1)
     assert bank.confirm(bank.start(31_00), "totp").status == "completed"

@@ -1,8 +1,10 @@
 import uuid
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
+import psycopg
 import pytest
-from django.db import IntegrityError, transaction
+from django.db import IntegrityError, connection, transaction
 from django.db.models import Q
 
 from accounts.models import SignIn, User
@@ -13,6 +15,7 @@ from paysecure.db.lookups import fetch, refresh
 from paysecure.db.prepared import prepared
 from paysecure.db.statements import Call, Reading, Statement, run, together
 from paysecure.db.writing import inserting, updating
+from tests.support.installation import SERVER_URL, eventually
 
 
 def test_it_gives_what_the_query_gives_and_builds_it_no_more(bank):
@@ -77,6 +80,33 @@ def test_the_second_of_two_that_go_together_comes_after_the_first(bank, written_
     assert together(moving("One"), reading) == (1, ["One"])
     assert together(reading, moving("Two")) == (["One"], 1)
     assert together(moving("Three"), reading.then(tuple)) == (1, ("Three",))
+
+
+# On SQLite the lock is taken as the transaction begins.
+if SERVER_URL:
+
+    def test_the_second_sees_what_was_committed_while_the_first_waited(bank):
+        lock = Statement("SELECT pg_advisory_xact_lock(1)")
+        look = Statement("SELECT pg_visible_in_snapshot(CAST(%(writer)s AS xid8), pg_current_snapshot())")
+        with psycopg.connect(**connection.get_connection_params()) as other, ThreadPoolExecutor() as meanwhile:
+            ((_locked, writer),) = other.execute("SELECT pg_advisory_xact_lock(1), pg_current_xact_id()")
+            waiter = connection.connection.info.backend_pid
+
+            def commit_once_waited_for():
+                eventually(lambda: other.execute("SELECT pg_blocking_pids(%s)", [waiter]).fetchone()[0])
+                other.commit()
+
+            assert look.rows(writer=writer) == [(False,)]
+            meanwhile.submit(commit_once_waited_for)
+            assert together(Reading(Call(lock, {}), len), Reading(Call(look, {"writer": writer}), list)) == (
+                1,
+                [(True,)],
+            )
+
+
+def test_a_row_that_is_not_there_is_refused_as_django_would(bank):
+    with pytest.raises(User.DoesNotExist):
+        fetch(User, uuid.uuid4())
 
 
 def test_a_time_reads_back_in_utc(bank):
