@@ -101,6 +101,8 @@ def main() -> None:
         arena = Arena(folder.resolve(), server)
         if not options.keep:
             tidying.callback(arena.clear)
+        # It runs first, so that a second Ctrl-C cannot leave databases behind.
+        tidying.callback(signal.signal, signal.SIGINT, signal.SIG_IGN)
         try:
             for name, row in rows.items():
                 _note(name, _run(name, row, arena, databases))

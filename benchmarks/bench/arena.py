@@ -69,6 +69,7 @@ class Arena:
     def _filled(self, name: str, database: str, settings: str, *filling: str, copy_of: str = "") -> Place:
         place, is_new = self._place(name, database, settings, copy_of)
         if is_new:
+            sys.stderr.write(f"  (making {place.home.name})\n")
             place.run(*filling)
             (place.home / "finished").touch()
         return place
